@@ -1,0 +1,162 @@
+"""Predictions beside their outcomes, checked once for every method."""
+
+from dataclasses import dataclass
+from typing import Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from calib_core.arrays import (
+    POSITIVE,
+    REAL,
+    Bools,
+    Floats,
+    Ints,
+    as_floats,
+    as_number,
+    require,
+)
+from calib_core.errors import InputError
+from calib_core.families import Family, as_family
+
+Dispersion = float | Literal["estimate"] | None
+
+#: Averages come rounded, so average × weight is only near a whole count.
+WHOLE_SLACK = 0.01
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Sample:
+    """Scored rows of one family.
+
+    With `exposure` the outcome is a total and the prediction is for one unit: 2 claims in 0.5
+    years. With `weight` the outcome is an average already: the mean severity of 4 claims. Either
+    way `outcome` is kept for one unit of `volume`.
+
+    `dispersion` is φ in Var = φ V(μ) / v. Left out, it is 1 for Poisson and the proportions, and
+    estimated for the others; "estimate" asks for that in Poisson too. The attribute is then None.
+
+    >>> sample = Sample("poisson", [0.1, 0.2], [0, 1], exposure=[1.0, 0.5])
+    >>> sample.actual, sample.expected
+    (1.0, 0.2)
+    """
+
+    family: Family
+    prediction: Floats
+    outcome: Floats
+    volume: Floats
+    dispersion: float | None
+
+    def __init__(
+        self,
+        family: str | Family,
+        prediction: ArrayLike,
+        outcome: ArrayLike,
+        *,
+        exposure: ArrayLike | None = None,
+        weight: ArrayLike | None = None,
+        dispersion: Dispersion = None,
+        power: float | None = None,
+    ) -> None:
+        kind = as_family(family, power)
+        phi = resolve_dispersion(kind, dispersion)
+        mean = as_floats("prediction", prediction, kind.prediction_range)
+        if len(mean) == 0:
+            raise InputError("the sample is empty; it needs at least one row")
+        volume = _volume(kind, exposure, weight, len(mean))
+        given = as_floats("outcome", outcome, REAL, len(mean))
+        with np.errstate(over="ignore"):
+            per_unit = given if exposure is None else given / volume
+        name = "outcome" if exposure is None else "outcome / exposure"
+        require(name, per_unit, kind.outcome_range.contains(per_unit), str(kind.outcome_range))
+        if kind.counts and phi in (1, None):
+            _require_counts(kind, given, volume, averaged=weight is not None)
+        self._fill(kind, mean, per_unit, volume, phi)
+
+    def _fill(
+        self, family: Family, mean: Floats, outcome: Floats, volume: Floats, phi: float | None
+    ) -> None:
+        for array in (mean, outcome, volume):
+            array.flags.writeable = False
+        vars(self).update(
+            family=family, prediction=mean, outcome=outcome, volume=volume, dispersion=phi
+        )
+
+    def __len__(self) -> int:
+        return len(self.prediction)
+
+    def __repr__(self) -> str:
+        return (
+            f"Sample({self.family.name}, rows={len(self):,}, "
+            f"actual={self.actual:.6g}, expected={self.expected:.6g})"
+        )
+
+    @property
+    def actual(self) -> float:
+        """The total outcome."""
+        return float(np.sum(self.volume * self.outcome))
+
+    @property
+    def expected(self) -> float:
+        """The total that the model predicted."""
+        return float(np.sum(self.volume * self.prediction))
+
+    @property
+    def impossible(self) -> Ints:
+        """Positions of the outcomes that the model called impossible."""
+        return np.flatnonzero(self.family.impossible(self.outcome, self.prediction))
+
+    def take(self, rows: Ints | Bools) -> Self:
+        """The sample of some rows, chosen by position or by mask."""
+        part = object.__new__(type(self))
+        columns = (self.prediction[rows], self.outcome[rows], self.volume[rows])
+        part._fill(self.family, *columns, self.dispersion)
+        return part
+
+
+def resolve_dispersion(family: Family, dispersion: Dispersion) -> float | None:
+    """φ as a number, or None where it is to be estimated."""
+    if dispersion is None:
+        return family.default_dispersion
+    if not family.takes_dispersion and dispersion != family.default_dispersion:
+        raise InputError(f"dispersion is {dispersion!r}, but the {family.name} family takes none")
+    return None if dispersion == "estimate" else as_number("dispersion", dispersion, POSITIVE)
+
+
+def check_volume_kind(family: Family, *, exposure: bool, weight: bool) -> None:
+    """Refuse volumes that the family cannot take."""
+    if exposure and weight:
+        raise InputError(
+            "give exposure (the outcome is a total) or weight (it is an average), not both"
+        )
+    if (exposure or weight) and not family.takes_volume:
+        raise InputError(
+            f"the {family.name} family takes no {'exposure' if exposure else 'weight'}: each row "
+            "is one observation, whatever its size. Money at stake goes in amount, and a number "
+            "of trials in the exposure of the binomial family"
+        )
+
+
+def _volume(
+    family: Family, exposure: ArrayLike | None, weight: ArrayLike | None, rows: int
+) -> Floats:
+    check_volume_kind(family, exposure=exposure is not None, weight=weight is not None)
+    name, values = ("weight", weight) if exposure is None else ("exposure", exposure)
+    volume = as_floats(name, 1.0 if values is None else values, POSITIVE, rows)
+    if family.counts_trials:
+        require(name, volume, volume == np.rint(volume), "a whole number of trials")
+    return volume
+
+
+def _require_counts(family: Family, outcome: Floats, volume: Floats, *, averaged: bool) -> None:
+    if family.binary:
+        rule = "0 or 1; for outcomes in between, use the bounded family"
+        require("outcome", outcome, (outcome == 0) | (outcome == 1), rule)
+    elif averaged:
+        totals = outcome * volume
+        whole = np.abs(totals - np.rint(totals)) <= WHOLE_SLACK * np.maximum(1, totals)
+        rule = "a whole count; if the outcome is a count already, pass exposure instead of weight"
+        require("outcome × weight", totals, whole, rule)
+    else:
+        rule = "a whole count; if the outcome is a frequency, pass weight instead of exposure"
+        require("outcome", outcome, np.abs(outcome - np.rint(outcome)) <= 1e-6, rule)
