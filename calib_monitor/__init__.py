@@ -1,0 +1,1 @@
+"""The steps of monitoring: config, sources, quality, evidence, audits, store and alerts."""

@@ -1,0 +1,33 @@
+"""The validated config."""
+
+from calib_monitor.config.data import (
+    Columns,
+    Expectation,
+    FileFormat,
+    Outcomes,
+    Quality,
+    SourceConfig,
+)
+from calib_monitor.config.fields import near_miss
+from calib_monitor.config.loading import explain, load_config
+from calib_monitor.config.monitor import AlertKind, AuditConfig, ChannelConfig, Model, Monitor
+from calib_monitor.config.root import Config, DashboardConfig
+
+__all__ = [
+    "AlertKind",
+    "AuditConfig",
+    "ChannelConfig",
+    "Columns",
+    "Config",
+    "DashboardConfig",
+    "Expectation",
+    "FileFormat",
+    "Model",
+    "Monitor",
+    "Outcomes",
+    "Quality",
+    "SourceConfig",
+    "explain",
+    "load_config",
+    "near_miss",
+]

@@ -1,0 +1,97 @@
+"""The sections that say where a monitor's rows are, and what makes them fit for use."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from calib_monitor.config.fields import (
+    FilePath,
+    Length,
+    Name,
+    Names,
+    SecretText,
+    Section,
+    as_list,
+)
+
+
+def _exactly_one(section: Section, *keys: str) -> None:
+    if sum(getattr(section, key) is not None for key in keys) != 1:
+        raise ValueError(f"give exactly one of {', '.join(keys[:-1])} or {keys[-1]}")
+
+
+class FileFormat(Section):
+    """What settles a file that could be read in two ways. All else is detected."""
+
+    sheet: Name | None = None
+    encoding: Name | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+
+
+class SourceConfig(FileFormat):
+    url: SecretText | None = None
+    table: Name | None = None
+    schema_name: Name | None = Field(None, alias="schema")
+    query: Name | None = None
+    file: FilePath | None = None
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        _exactly_one(self, "table", "query", "file")
+        if (self.url is None) == (self.file is None):
+            raise ValueError("a table or query needs a url, and a file takes none")
+        if self.file is None and (misplaced := self.model_fields_set & {*FileFormat.model_fields}):
+            raise ValueError(f"{min(misplaced)} belongs to files only")
+        return self
+
+
+class Columns(Section):
+    """The source's name for each role. Several columns together may make the id."""
+
+    id: Names = ()
+    time: Name
+    prediction: Name
+    outcome: Name | None = None
+    exposure: Name | None = None
+    weight: Name | None = None
+    amount: Name | None = None
+
+    @property
+    def numbers(self) -> dict[str, str]:
+        """Column by role, for the numeric roles in use."""
+        roles = ("prediction", "outcome", "exposure", "weight", "amount")
+        return {role: column for role in roles if (column := getattr(self, role))}
+
+
+class Outcomes(Section):
+    """Outcomes kept apart from the predictions, with any number of rows for each id."""
+
+    table: Name | None = None
+    schema_name: Name | None = Field(None, alias="schema")
+    query: Name | None = None
+    file: FilePath | None = None
+    key: Names
+    aggregate: Literal["count", "sum", "any"]
+    value: Name | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        _exactly_one(self, "table", "query", "file")
+        if (self.aggregate == "sum") != (self.value is not None):
+            raise ValueError("value names the column to add up: sum needs it, and only sum")
+        return self
+
+
+class Expectation(Section):
+    """A Great Expectations expectation on the source's own columns."""
+
+    type: Name
+    arguments: dict[str, Any] = Field(default_factory=dict, alias="kwargs")
+
+
+class Quality(Section):
+    max_bad_share: float = Field(0.01, ge=0, le=1)
+    expectations: Annotated[tuple[Expectation, ...], BeforeValidator(as_list)] = ()
+    stale_after: Length | None = None
+    revision_periods: int = Field(24, ge=0, le=10_000)

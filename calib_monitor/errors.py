@@ -1,0 +1,15 @@
+"""What can go wrong around the statistics. No message carries a secret."""
+
+from calib_core.errors import CalibwatchError, InputError
+
+
+class ConfigError(InputError):
+    """The config is wrong, or names something that does not exist."""
+
+
+class OperationalError(CalibwatchError):
+    """A database or a disk failed, though the config may be right."""
+
+
+class PassingError(OperationalError):
+    """A failure that may pass, such as a lost connection, and so is worth another try."""

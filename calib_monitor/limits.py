@@ -1,0 +1,10 @@
+"""Sizes beyond which input is refused at once, before it can exhaust the machine."""
+
+CONFIG_BYTES = 16 * 2**20
+#: Values in a config once its YAML aliases are expanded.
+CONFIG_VALUES = 2_000_000
+FILE_BYTES = 2 * 2**30
+UNPACKED_BYTES = 4 * 2**30
+PERIOD_ROWS = 20_000_000
+#: Levels in one segment column.
+SEGMENT_LEVELS = 200

@@ -1,0 +1,139 @@
+"""Calendar periods, and the moment at which each one closes."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta
+from typing import Literal, Self
+from zoneinfo import ZoneInfo
+
+from dateutil.relativedelta import relativedelta
+
+PeriodKind = Literal["day", "week", "month", "quarter", "year"]
+
+PERIODS_A_YEAR: dict[PeriodKind, int] = {
+    "day": 365,
+    "week": 52,
+    "month": 12,
+    "quarter": 4,
+    "year": 1,
+}
+
+_STEPS = {
+    "minute": relativedelta(minutes=1),
+    "hour": relativedelta(hours=1),
+    "day": relativedelta(days=1),
+    "week": relativedelta(weeks=1),
+    "month": relativedelta(months=1),
+    "quarter": relativedelta(months=3),
+    "year": relativedelta(years=1),
+}
+
+
+@dataclass(frozen=True)
+class Duration:
+    """A length of calendar time, such as 15 months."""
+
+    count: int = 0
+    unit: str = "day"
+
+    @classmethod
+    def parse(cls, value: object) -> Self:
+        if isinstance(value, cls):
+            return value
+        text = str(value).strip().lower()
+        if text == "0":
+            return cls()
+        match = re.fullmatch(rf"(\d{{1,4}})\s*({'|'.join(_STEPS)})s?", text)
+        if not match:
+            raise ValueError("it must be a number and a unit, such as '15 months' or '30 days'")
+        duration = cls(int(match[1]), match[2]) if int(match[1]) else cls()
+        if duration.delta.years > 100:
+            raise ValueError("it must be at most 100 years")
+        return duration
+
+    @property
+    def delta(self) -> relativedelta:
+        return _STEPS[self.unit] * self.count
+
+    def __str__(self) -> str:
+        return f"{self.count} {self.unit}{'s' * (self.count != 1)}"
+
+
+@dataclass(frozen=True, order=True)
+class Period:
+    """The local days from `start` up to, but not including, `end`. Weeks start on Monday."""
+
+    start: date
+    kind: PeriodKind
+
+    @classmethod
+    def containing(cls, day: date, kind: PeriodKind) -> Self:
+        match kind:
+            case "day":
+                return cls(day, kind)
+            case "week":
+                return cls(day - timedelta(days=day.weekday()), kind)
+            case "month":
+                return cls(day.replace(day=1), kind)
+            case "quarter":
+                return cls(date(day.year, day.month - (day.month - 1) % 3, 1), kind)
+            case "year":
+                return cls(date(day.year, 1, 1), kind)
+
+    def shifted(self, periods: int) -> "Period":
+        return Period(self.start + _STEPS[self.kind] * periods, self.kind)
+
+    @property
+    def end(self) -> date:
+        return self.shifted(1).start
+
+    @property
+    def label(self) -> str:
+        """2024-03-05, 2024-W10, 2024-03, 2024-Q1 or 2024."""
+        match self.kind:
+            case "day":
+                return self.start.isoformat()
+            case "week":
+                year, week, _ = self.start.isocalendar()
+                return f"{year:04}-W{week:02}"
+            case "month":
+                return self.start.isoformat()[:7]
+            case "quarter":
+                return f"{self.start.year:04}-Q{(self.start.month + 2) // 3}"
+            case "year":
+                return f"{self.start.year:04}"
+
+    def __str__(self) -> str:
+        return self.label
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """How one monitor divides time."""
+
+    kind: PeriodKind
+    zone: ZoneInfo
+    maturity: Duration
+
+    def midnight(self, day: date) -> datetime:
+        """The moment, in UTC, at which a local day begins."""
+        return datetime.combine(day, time(), self.zone).astimezone(UTC)
+
+    def period_at(self, moment: datetime) -> Period:
+        return Period.containing(moment.astimezone(self.zone).date(), self.kind)
+
+    def closes_at(self, period: Period) -> datetime:
+        """The period's end plus the maturity: only then are its outcomes complete."""
+        end = datetime.combine(period.end, time(), self.zone)
+        return (end + self.maturity.delta).astimezone(UTC)
+
+    def last_closed(self, moment: datetime) -> Period:
+        # Months differ in length, so start just past the answer and step back.
+        period = self.period_at(moment - self.maturity.delta + timedelta(days=5))
+        while self.closes_at(period) > moment:
+            period = period.shifted(-1)
+        return period
+
+
+def now() -> datetime:
+    return datetime.now(UTC)

@@ -1,0 +1,71 @@
+"""What every source provides."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import pandas as pd
+
+from calib_core.arrays import Ints
+from calib_monitor.periods import Period
+
+
+@dataclass(frozen=True)
+class Totals:
+    """A period's count and sums as the source reports them, bad rows included.
+
+    They are compared from run to run to notice revisions, so they must be finite.
+    """
+
+    rows: int = 0
+    prediction: float = 0.0
+    outcome: float = 0.0
+    volume: float = 0.0
+
+
+@dataclass(frozen=True)
+class BadRow:
+    id: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What a source holds, without its rows."""
+
+    #: Every period that has rows, open ones too, oldest first.
+    totals: Mapping[Period, Totals]
+    #: How many rows have a missing or unreadable time, and so belong to no period.
+    undated: int = 0
+    #: Those rows, or the first thousand by id.
+    undated_rows: tuple[BadRow, ...] = ()
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Rows as they were read, before the quality gate. All parts share one range index."""
+
+    #: The id columns, under the source's names. Where there are none, `places` names the rows.
+    ids: pd.DataFrame
+    #: For each row, the position of its period among those that were asked for.
+    period: Ints
+    #: Floats under the names of their roles; NaN where missing or unreadable.
+    numbers: pd.DataFrame
+    #: By role, the text of values that are not numbers, indexed by row.
+    unreadable: Mapping[str, "pd.Series[str]"]
+    #: The segment columns as text, with nulls where a label is missing.
+    labels: pd.DataFrame
+    #: The columns that the user's own expectations name.
+    extra: pd.DataFrame
+    #: For a file, each row's number as an editor or a spreadsheet shows it.
+    places: Ints | None = None
+
+
+class Source(Protocol):
+    """A monitor's scored rows with their outcomes. It is only ever read."""
+
+    def survey(self, since: Period | None) -> Survey:
+        """The totals of each period from `since` on."""
+
+    def read(self, periods: Sequence[Period]) -> Rows:
+        """The rows of these periods, which ascend and leave out only empty ones between them."""
