@@ -13,3 +13,9 @@ class OperationalError(CalibwatchError):
 
 class PassingError(OperationalError):
     """A failure that may pass, such as a lost connection, and so is worth another try."""
+
+
+def missing_extra(place: str, extra: str) -> ConfigError:
+    return ConfigError(
+        f"{place} needs the {extra} extra; install it with: pip install 'calibwatch[{extra}]'"
+    )

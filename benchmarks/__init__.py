@@ -1,0 +1,1 @@
+"""Seeded simulations and timings. Run one as `python -m benchmarks.NAME`."""

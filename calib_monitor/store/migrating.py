@@ -1,0 +1,64 @@
+"""Bringing a store's schema up to this release, through the Alembic revisions."""
+
+import threading
+from functools import cache
+from pathlib import Path
+
+from alembic import command
+from alembic.config import Config
+from alembic.script import ScriptDirectory
+from sqlalchemy import Connection, func, inspect, select, text
+
+from calib_monitor.errors import ConfigError
+from calib_monitor.store.schema import metadata
+
+#: Not Alembic's default, which another application in the same database may own.
+VERSION_TABLE = "calibwatch_version"
+_ADVISORY_KEY = int.from_bytes(b"calibwat")
+# Alembic keeps the migration under way in a global.
+_alembic_lock = threading.Lock()
+
+
+def alembic_config() -> Config:
+    # A wheel carries the revisions beside this file, and a checkout at its root.
+    packaged = Path(__file__).parent / "migrations"
+    folder = packaged if packaged.is_dir() else Path(__file__).parents[2] / "migrations"
+    config = Config()
+    config.set_main_option("script_location", str(folder).replace("%", "%%"))
+    return config
+
+
+@cache
+def _revisions() -> list[str]:
+    """Newest first."""
+    scripts = ScriptDirectory.from_config(alembic_config())
+    return [script.revision for script in scripts.walk_revisions()]
+
+
+def is_current(connection: Connection) -> bool:
+    """Whether the schema is this release's. One that no migration can reach is refused."""
+    tables = set(inspect(connection).get_table_names())
+    if VERSION_TABLE not in tables:
+        if taken := tables & set(metadata.tables):
+            raise ConfigError(
+                f"store: the database has a table {min(taken)!r} that is not calibwatch's; "
+                "give calibwatch a database or a schema of its own"
+            )
+        return False
+    revision = connection.scalar(text(f"SELECT version_num FROM {VERSION_TABLE}"))
+    if revision is not None and revision not in _revisions():
+        raise ConfigError(
+            f"the store has format {revision}, from a newer release than this one "
+            f"(format {_revisions()[0]}); upgrade calibwatch"
+        )
+    return bool(revision == _revisions()[0])
+
+
+def upgrade(connection: Connection) -> None:
+    """Migrate in the caller's write transaction: a second process waits, then finds it done."""
+    if connection.dialect.name == "postgresql":
+        connection.execute(select(func.pg_advisory_xact_lock(_ADVISORY_KEY)))
+    config = alembic_config()
+    config.attributes["connection"] = connection
+    with _alembic_lock:
+        command.upgrade(config, "head")

@@ -1,0 +1,284 @@
+"""The store's tables. They hold aggregates, and of rows only the ids of those set aside.
+
+Databases are built by the revisions in `migrations/`; a test keeps the two equal.
+"""
+
+from datetime import UTC, datetime
+from typing import Any
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    Date,
+    DateTime,
+    Dialect,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    MetaData,
+    Table,
+    Text,
+    TypeDecorator,
+    UniqueConstraint,
+    text,
+)
+
+
+class Moment(TypeDecorator[datetime]):
+    """A time in UTC, also in SQLite, which keeps no zone."""
+
+    impl = DateTime(timezone=True)
+    cache_ok = True
+
+    def process_bind_param(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return value and value.astimezone(UTC)
+
+    def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return value and (value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC))
+
+
+class Words(TypeDecorator[str]):
+    """Text that may come from the data, less the one character that PostgreSQL refuses."""
+
+    impl = Text
+    cache_ok = True
+
+    def process_bind_param(self, value: str | None, dialect: Dialect) -> str | None:
+        return value and value.replace("\0", "\N{SYMBOL FOR NULL}")
+
+
+metadata = MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+        "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+    }
+)
+
+
+def _table(name: str, *parts: Any) -> Table:
+    return Table(name, metadata, Column("id", Integer, primary_key=True), *parts)
+
+
+def _required(name: str, kind: Any) -> Column[Any]:
+    return Column(name, kind, nullable=False)
+
+
+def _parent(noun: str, *, nullable: bool = False) -> Column[int]:
+    return Column(f"{noun}_id", ForeignKey(f"{noun}s.id"), nullable=nullable, index=True)
+
+
+_Document = JSON(none_as_null=True)
+
+monitors = _table(
+    "monitors",
+    Column("name", Words, nullable=False, unique=True),
+    _required("created_at", Moment),
+    # Of the config at the last run that worked: it tells a new mistake from an outage.
+    Column("config_digest", Text),
+)
+
+epochs = _table(
+    "epochs",
+    _parent("monitor"),
+    _required("number", Integer),
+    _required("reason", Text),  # first, reset or rebuild
+    _required("started_at", Moment),
+    Column("started_by", Words),
+    Column("note", Words),
+    Column("ended_at", Moment),
+    Column("first_day", Date),  # Earlier rows are not this epoch's.
+    _required("settings", _Document),  # Monitor.evidence_settings()
+    _required("periods", Integer),
+    Column("state", Text),
+    Column("segment_state", Text),
+    Column("diagnosis", _Document),  # The latest, as calib_monitor.findings.Finding.
+    Column("alarm_period", Text),
+    _required("approximate", Boolean),  # The guarantee rests on an estimated dispersion.
+    _required("undated", BigInteger),
+    UniqueConstraint("monitor_id", "number"),
+)
+
+periods = _table(
+    "periods",
+    _parent("epoch"),
+    _required("position", Integer),
+    _required("start", Date),
+    _required("period", Text),
+    _required("rows", BigInteger),  # Those that became evidence.
+    _required("set_aside", BigInteger),
+    _required("actual", Double),
+    _required("expected", Double),
+    Column("variance", Double),  # Of actual, for a calibrated model.
+    _required("log_e", Double),
+    _required("log_e_ehl", Double),
+    Column("dispersion", Double),
+    _required("totals", _Document),  # sources.base.Totals
+    _required("stored_at", Moment),
+    UniqueConstraint("epoch_id", "start"),
+    UniqueConstraint("epoch_id", "position"),
+)
+
+segments = _table(
+    "segments",
+    _parent("epoch"),
+    _required("segment", Words),  # The column's name.
+    Column("level", Words),  # Null for the missing label.
+    _required("rows", BigInteger),
+    _required("actual", Double),
+    _required("expected", Double),
+    _required("log_e", Double),
+    _required("log_threshold", Double),
+    _required("alarmed", Boolean),
+    Column("diagnosis", _Document),
+)
+
+set_aside = _table(
+    "set_aside",
+    _parent("epoch"),
+    Column("period", Text),  # Null for rows without a valid time.
+    _required("row_id", Words),
+    _required("reason", Words),
+)
+
+holds = _table(
+    "holds",
+    _parent("epoch"),
+    _required("start", Date),
+    _required("period", Text),
+    _required("cause", Text),
+    _required("message", Words),
+    _required("totals", _Document),
+    _required("held_at", Moment),
+    Column("decision", Text),  # Null while held; then cleared, accepted or skipped.
+    Column("decided_at", Moment),
+    Column("decided_by", Words),
+    Column("note", Words),
+)
+
+revisions = _table(
+    "revisions",
+    _parent("epoch"),
+    _required("start", Date),
+    _required("period", Text),
+    _required("totals", _Document),  # As the source has them now.
+    _required("noticed_at", Moment),
+    UniqueConstraint("epoch_id", "start"),
+)
+
+audits = _table(
+    "audits",
+    _parent("epoch"),
+    _required("first_period", Text),
+    _required("period", Text),  # The window's last.
+    _required("stored_at", Moment),
+    _required("version", Text),
+    _required("alpha", Double),
+    _required("seed", Integer),
+    _required("splits", Integer),
+    _required("rows", BigInteger),
+    _required("actual", Double),
+    _required("expected", Double),
+    _required("log_e", Double),
+    _required("log_e_split", Double),
+    Column("log_e_ehl", Double),
+    Column("dispersion", Double),
+    _required("approximate", Boolean),
+    _required("band_rejects", Boolean),
+    _required("outside", _Document),
+    Column("score", Double),
+    Column("miscalibration", Double),
+    Column("discrimination", Double),
+    Column("uncertainty", Double),
+    Column("gini", Double),
+    Column("verdict", Text),
+    UniqueConstraint("epoch_id", "period"),
+)
+
+bands = _table(
+    "bands",
+    _parent("audit"),
+    _required("prediction", Double),
+    Column("lower", Double),  # Null where unbounded.
+    Column("upper", Double),
+)
+
+curves = _table(
+    "curves",
+    _parent("audit"),
+    _required("low", Double),
+    _required("high", Double),
+    _required("fitted", Double),
+    _required("volume", Double),
+)
+
+prudence = _table(
+    "prudence",
+    _parent("audit"),
+    _required("test", Text),
+    _required("weighting", Text),
+    Column("p_prudent", Double),
+    Column("p_aggressive", Double),
+)
+
+_UNRESOLVED = text("state != 'resolved'")
+
+alerts = _table(
+    "alerts",
+    _parent("monitor"),
+    _parent("epoch", nullable=True),
+    _required("kind", Text),
+    _required("subject", Words),
+    _required("state", Text),  # open, acknowledged or resolved
+    Column("period", Text),
+    _required("title", Words),
+    _required("body", Words),
+    _required("raised_at", Moment),
+    Column("announced_at", Moment),  # As an event, for automations.
+    Index(
+        "uq_alerts_unresolved",
+        "monitor_id",
+        "kind",
+        "subject",
+        unique=True,
+        sqlite_where=_UNRESOLVED,
+        postgresql_where=_UNRESOLVED,
+    ),
+)
+
+alert_changes = _table(
+    "alert_changes",
+    _parent("alert"),
+    _required("state", Text),
+    _required("changed_at", Moment),
+    _required("changed_by", Words),
+    Column("note", Words),
+)
+
+deliveries = _table(
+    "deliveries",
+    _parent("alert"),
+    _required("channel", Words),  # Its name, never its URL.
+    _required("occasion", Text),  # raised, reminder or resolved
+    Column("state", Text, nullable=False, index=True),  # pending, sent or dropped
+    _required("attempts", Integer),
+    Column("error", Words),
+    _required("queued_at", Moment),
+    Column("claimed_until", Moment),
+    Column("sent_at", Moment),
+)
+
+runs = _table(
+    "runs",
+    _parent("monitor"),
+    _required("started_at", Moment),
+    _required("finished_at", Moment),
+    _required("as_of", Moment),
+    _required("outcome", Text),  # ok, held or failed
+    _required("periods", Integer),
+    Column("message", Words),
+)
