@@ -1,0 +1,93 @@
+"""A sample in the order of its predictions."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import optimize
+
+from calib_core.arrays import Floats, Ints
+from calib_core.sample import Sample
+
+
+def canonical_order(sample: Sample) -> Ints:
+    """Positions by prediction, then volume, then outcome: the same rows however they came."""
+    order = np.argsort(sample.prediction)
+    if len(run_starts(sample.prediction[order])) == len(sample):
+        return order
+    return np.lexsort((sample.outcome, sample.volume, sample.prediction))
+
+
+def ranked(sample: Sample) -> Sample:
+    """The sample in canonical order."""
+    return sample.take(canonical_order(sample))
+
+
+def run_starts(values: Floats) -> Ints:
+    """Where each run of equal values begins."""
+    return np.flatnonzero(np.append(True, values[1:] != values[:-1]))
+
+
+@dataclass(frozen=True, eq=False)
+class Pooled:
+    """One entry for each distinct prediction, ascending, with its mean outcome and its volume."""
+
+    prediction: Floats
+    outcome: Floats
+    volume: Floats
+
+    @classmethod
+    def of(cls, rows: Sample) -> Self:
+        """Pool the ties of a sample that is in canonical order."""
+        starts = run_starts(rows.prediction)
+        volume = np.add.reduceat(rows.volume, starts)
+        total = np.add.reduceat(rows.volume * rows.outcome, starts)
+        return cls(rows.prediction[starts], total / volume, volume)
+
+    def isotonic(self) -> "Blocks":
+        """The isotonic regression of the outcomes on the predictions."""
+        edges = optimize.isotonic_regression(self.outcome, weights=self.volume).blocks
+        starts = edges[:-1]
+        volume = np.add.reduceat(self.volume, starts)
+        # Summed afresh: running means drift, and could step outside the family's range.
+        fitted = np.maximum.accumulate(np.add.reduceat(self.volume * self.outcome, starts) / volume)
+        low, high = self.prediction[starts], self.prediction[edges[1:] - 1]
+        return Blocks(low, high, fitted, volume)
+
+    def landmarks(self, most: int) -> Floats:
+        """At most `most` predictions: half spread evenly by volume, and half by value."""
+        if len(self.prediction) <= most:
+            return self.prediction
+        shares = np.linspace(0, 1, most // 2)
+        reached = np.cumsum(self.volume)
+        low, high = self.prediction[[0, -1]]
+        by_volume = np.searchsorted(reached, shares * reached[-1])
+        by_value = np.searchsorted(self.prediction, low * (1 - shares) + high * shares)
+        return self.prediction[np.union1d(by_volume, by_value)]
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """An isotonic fit: predictions from `low` to `high` hold `volume`, of mean outcome `fitted`."""
+
+    low: Floats
+    high: Floats
+    fitted: Floats
+    volume: Floats
+
+    def __len__(self) -> int:
+        return len(self.fitted)
+
+    def at(self, predictions: Floats) -> Floats:
+        """The fit as a step function, which rises where a block begins."""
+        return self.fitted[np.searchsorted(self.low[1:], predictions, side="right")]
+
+    def merged(self, most: int) -> "Blocks":
+        """At most `most` blocks, made by joining neighbours. Totals are kept."""
+        if len(self) <= most:
+            return self
+        edges = np.arange(most + 1) * len(self) // most
+        starts = edges[:-1]
+        volume = np.add.reduceat(self.volume, starts)
+        fitted = np.add.reduceat(self.volume * self.fitted, starts) / volume
+        return Blocks(self.low[starts], self.high[edges[1:] - 1], fitted, volume)
