@@ -1,5 +1,6 @@
 """Predictions beside their outcomes, checked once for every method."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, Self
 
@@ -112,6 +113,15 @@ class Sample:
         columns = (self.prediction[rows], self.outcome[rows], self.volume[rows])
         part._fill(self.family, *columns, self.dispersion)
         return part
+
+
+def pool(samples: Sequence[Sample]) -> Sample:
+    """The rows of several samples of one family and dispersion, as one."""
+    first, whole = samples[0], object.__new__(Sample)
+    columns = zip(*((part.prediction, part.outcome, part.volume) for part in samples), strict=True)
+    mean, outcome, volume = (np.concatenate(column) for column in columns)
+    whole._fill(first.family, mean, outcome, volume, first.dispersion)
+    return whole
 
 
 def resolve_dispersion(family: Family, dispersion: Dispersion) -> float | None:

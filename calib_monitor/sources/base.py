@@ -1,5 +1,6 @@
 """What every source provides."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
@@ -21,6 +22,15 @@ class Totals:
     prediction: float = 0.0
     outcome: float = 0.0
     volume: float = 0.0
+
+    def differences(self, other: "Totals") -> list[str]:
+        """The fields that differ by more than adding in another order can explain."""
+        slack = 1e-12 * self.rows
+        return [
+            name
+            for name, value in vars(self).items()
+            if not math.isclose(value, getattr(other, name), rel_tol=1e-10, abs_tol=slack)
+        ]
 
 
 @dataclass(frozen=True)

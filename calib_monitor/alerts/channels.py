@@ -1,0 +1,74 @@
+"""Where alerts go, through Apprise. A channel is known by its name, since its URL is a secret."""
+
+import logging
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+
+import apprise
+
+from calib_monitor.alerts.messages import Message
+from calib_monitor.config import AlertKind, Config
+from calib_monitor.errors import ConfigError
+
+SEND_SECONDS = 10
+
+# Apprise logs URLs with their passwords, and tokens too.
+logging.getLogger("apprise").propagate = False
+
+
+@dataclass(frozen=True)
+class Channel:
+    name: str
+    kinds: tuple[AlertKind, ...]
+    url: str = field(repr=False)
+
+    def wants(self, kind: str) -> bool:
+        return not self.kinds or kind in self.kinds
+
+    def send(self, message: Message) -> str | None:
+        """One try. Returns why it failed, in our words, because Apprise's may quote the URL."""
+        sender = apprise.Apprise()
+        sender.add(apprise.Apprise.instantiate(self.url))
+        result = sender.notify(
+            title=message.title,
+            body=message.body,
+            notify_type=message.tone,
+            body_format="text",
+            timeout=SEND_SECONDS,
+        )
+        if result:
+            return None
+        if result.status == apprise.AppriseResultStatus.TIMEOUT:
+            return f"no answer within {SEND_SECONDS} seconds"
+        logged = " ".join(str(entry) for entry in result.logs())
+        if status := re.search(r"error=([45]\d\d)\b", logged):
+            return f"the service answered with status {status[1]}"
+        return "the service could not be reached, or refused the message"
+
+
+def channels_for(config: Config, name: str) -> list[Channel]:
+    """The channels for all monitors, then this one's own. Unnamed ones are slack, slack-2, ..."""
+    channels: dict[str, Channel] = {}
+    schemes: Counter[str] = Counter()
+    lists = {"notify": config.notify, f"monitors.{name}.notify": config.monitor(name).notify}
+    for key, listed in lists.items():
+        for position, channel in enumerate(listed):
+            place = f"{key}.{position}"
+            url = channel.url.reveal(place)
+            scheme = _scheme(url, place)
+            schemes[scheme] += channel.name is None
+            label = channel.name or f"{scheme}-{schemes[scheme]}".removesuffix("-1")
+            if label in channels:
+                raise ConfigError(f"{place}: another channel has the name {label!r}")
+            channels[label] = Channel(label, channel.kinds, url)
+    return list(channels.values())
+
+
+def _scheme(url: str, place: str) -> str:
+    if apprise.Apprise.instantiate(url) is None:
+        raise ConfigError(
+            f"{place} is not a URL that Apprise can send to; a webhook is json://host/path "
+            "(jsons:// for TLS), and mail is mailtos://user:password@host?to=address"
+        )
+    return url.partition("://")[0].lower()

@@ -1,0 +1,149 @@
+"""Working off the outbox: what is due, to which channel, and what is still undelivered."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import Connection, Select, func, select, update
+
+from calib_monitor.alerts import messages
+from calib_monitor.alerts.channels import Channel, channels_for
+from calib_monitor.alerts.lifecycle import queue
+from calib_monitor.alerts.sending import Letter, send_all
+from calib_monitor.config import Config
+from calib_monitor.errors import ConfigError
+from calib_monitor.periods import now
+from calib_monitor.store import open_store
+from calib_monitor.store.schema import alert_changes, alerts, deliveries, monitors
+
+MOST_CHANNELS_AT_ONCE = 32
+
+Channels = Mapping[str, Mapping[str, Channel]]  # By monitor, then by name.
+
+
+@dataclass(frozen=True)
+class Undelivered:
+    channel: str
+    title: str
+    cause: str
+
+
+def deliver(config: Config, names: Sequence[str], *, retry: bool = True) -> list[Undelivered]:
+    """Send what these monitors have pending. Without `retry`, only what was never tried."""
+    channels = {}
+    for name in names:
+        # The run reports a monitor's wrong channels; the other monitors' alerts must still go.
+        with suppress(ConfigError):
+            channels[name] = {channel.name: channel for channel in channels_for(config, name)}
+    with open_store(config, create=False) as store:
+        with store.writing() as connection:
+            _readdress(connection, channels)
+            _remind(connection, config, channels)
+            letters = _letters(connection, config, channels, retry)
+        by_url = defaultdict(list)
+        for letter in letters:
+            by_url[letter.channel.url].append(letter)
+        failed: dict[int, str] = {}
+        with ThreadPoolExecutor(MOST_CHANNELS_AT_ONCE) as pool:
+            for causes in pool.map(lambda batch: send_all(store, batch), by_url.values()):
+                failed |= causes
+    return [
+        Undelivered(letter.channel.name, letter.message.title, failed[letter.delivery_id])
+        for letter in letters
+        if letter.delivery_id in failed
+    ]
+
+
+def announce(config: Config, names: Sequence[str], tell: Callable[[Any], None]) -> None:
+    """Hand each new alert to `tell`, at least once."""
+    wanted = set(names)
+    with open_store(config, create=False) as store, store.writing() as connection:
+        new = _with_monitor().where(alerts.c.announced_at.is_(None)).order_by(alerts.c.id)
+        for alert in connection.execute(new.with_for_update(of=alerts)).all():
+            if alert.monitor in wanted:
+                tell(alert)
+                connection.execute(update(alerts).filter_by(id=alert.id).values(announced_at=now()))
+
+
+def send_trial(config: Config, names: Sequence[str]) -> list[tuple[str, str | None]]:
+    """A trial to each channel of these monitors, once. Returns each name, and why it failed."""
+    channels = {channel.url: channel for name in names for channel in channels_for(config, name)}
+    message = messages.trial(config)
+    with ThreadPoolExecutor(MOST_CHANNELS_AT_ONCE) as pool:
+        return list(pool.map(lambda one: (one.name, one.send(message)), channels.values()))
+
+
+def _with_monitor(*columns: Any) -> Select[Any]:
+    return select(alerts, monitors.c.name.label("monitor"), *columns).join_from(alerts, monitors)
+
+
+def _pending(connection: Connection, channels: Channels) -> list[Any]:
+    resolution = (
+        select(alert_changes.c.note)
+        .where(alert_changes.c.alert_id == alerts.c.id, alert_changes.c.state == "resolved")
+        .order_by(alert_changes.c.id)
+        .limit(1)
+        .scalar_subquery()
+    )
+    own = deliveries.c
+    query = _with_monitor(
+        own.id.label("delivery_id"),
+        own.channel,
+        own.occasion,
+        own.attempts,
+        resolution.label("note"),
+    )
+    rows = connection.execute(query.join(deliveries).where(own.state == "pending").order_by(own.id))
+    return [row for row in rows if row.monitor in channels]
+
+
+def _letters(
+    connection: Connection, config: Config, channels: Channels, retry: bool
+) -> list[Letter]:
+    return [
+        Letter(
+            row.delivery_id,
+            channels[row.monitor][row.channel],
+            messages.compose(config, row.monitor, row, row.occasion, row.note),
+        )
+        for row in _pending(connection, channels)
+        if row.channel in channels[row.monitor] and (retry or not row.attempts)
+    ]
+
+
+def _readdress(connection: Connection, channels: Channels) -> None:
+    """A message for a channel that has left the config goes to those that have not had it."""
+    for row in _pending(connection, channels):
+        present = channels[row.monitor]
+        if row.channel in present or not present:
+            continue
+        drop = update(deliveries).filter_by(id=row.delivery_id, state="pending")
+        if not connection.execute(drop.values(state="dropped")).rowcount:
+            continue
+        same = select(deliveries.c.channel).filter_by(alert_id=row.id, occasion=row.occasion)
+        served = set(connection.scalars(same.where(deliveries.c.state != "dropped")))
+        for channel in present.values():
+            if channel.wants(row.kind) and channel.name not in served:
+                queue(connection, row.id, channel.name, row.occasion)
+
+
+def _remind(connection: Connection, config: Config, channels: Channels) -> None:
+    intervals = {name: config.monitors[name].remind or config.remind for name in channels}
+    if not any(intervals.values()):
+        return
+    waiting = _with_monitor().where(alerts.c.state == "open").order_by(alerts.c.id)
+    for alert in connection.execute(waiting.with_for_update(of=alerts)).all():
+        interval = intervals.get(alert.monitor)
+        if not interval or not interval.count:
+            continue
+        own = deliveries.c
+        latest = connection.scalar(select(func.max(own.queued_at)).filter_by(alert_id=alert.id))
+        if (latest or alert.raised_at) + interval.delta > now():
+            continue
+        behind = select(own.channel).filter_by(alert_id=alert.id, state="pending")
+        for name in sorted(channels[alert.monitor].keys() - set(connection.scalars(behind))):
+            if channels[alert.monitor][name].wants(alert.kind):
+                queue(connection, alert.id, name, "reminder")

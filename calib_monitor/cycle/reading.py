@@ -1,0 +1,43 @@
+"""Pulling periods through the quality gate, a batch at a time."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from calib_core.errors import InputError
+from calib_monitor import limits
+from calib_monitor.cycle.watch import Watch
+from calib_monitor.errors import PassingError
+from calib_monitor.periods import Period
+from calib_monitor.quality import Inspection, inspect_periods
+from calib_monitor.sources.base import Totals
+
+#: Small periods share a query, a validation and a transaction, up to this many rows.
+BATCH_ROWS = 250_000
+
+
+def batches(periods: Sequence[Period], totals: Mapping[Period, Totals]) -> Iterator[list[Period]]:
+    batch: list[Period] = []
+    rows = 0
+    for period in periods:
+        if batch and rows + totals[period].rows > BATCH_ROWS:
+            yield batch
+            batch, rows = [], 0
+        if totals[period].rows > limits.PERIOD_ROWS:
+            raise InputError(
+                f"{period} has {totals[period].rows:,} rows, above the limit of "
+                f"{limits.PERIOD_ROWS:,}; choose a shorter period"
+            )
+        batch.append(period)
+        rows += totals[period].rows
+    if batch:
+        yield batch
+
+
+def inspect(
+    watch: Watch, batch: Sequence[Period], totals: Mapping[Period, Totals]
+) -> dict[Period, Inspection]:
+    found = inspect_periods(watch.source.read(batch), batch, watch.monitor)
+    inspections = dict(zip(batch, found, strict=True))
+    for period, inspection in inspections.items():
+        if inspection.rows != totals[period].rows:
+            raise PassingError(f"the source's rows for {period} changed while they were read")
+    return inspections
