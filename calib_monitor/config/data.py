@@ -15,11 +15,6 @@ from calib_monitor.config.fields import (
 )
 
 
-def _exactly_one(section: Section, *keys: str) -> None:
-    if sum(getattr(section, key) is not None for key in keys) != 1:
-        raise ValueError(f"give exactly one of {', '.join(keys[:-1])} or {keys[-1]}")
-
-
 class FileFormat(Section):
     """What settles a file that could be read in two ways. All else is detected."""
 
@@ -29,8 +24,7 @@ class FileFormat(Section):
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
 
 
-class SourceConfig(FileFormat):
-    url: SecretText | None = None
+class _Place(FileFormat):
     table: Name | None = None
     schema_name: Name | None = Field(None, alias="schema")
     query: Name | None = None
@@ -38,11 +32,20 @@ class SourceConfig(FileFormat):
 
     @model_validator(mode="after")
     def _one_place(self) -> Self:
-        _exactly_one(self, "table", "query", "file")
-        if (self.url is None) == (self.file is None):
-            raise ValueError("a table or query needs a url, and a file takes none")
+        if sum(place is not None for place in (self.table, self.query, self.file)) != 1:
+            raise ValueError("give exactly one of table, query or file")
         if self.file is None and (misplaced := self.model_fields_set & {*FileFormat.model_fields}):
             raise ValueError(f"{min(misplaced)} belongs to files only")
+        return self
+
+
+class SourceConfig(_Place):
+    url: SecretText | None = None
+
+    @model_validator(mode="after")
+    def _url_for_databases(self) -> Self:
+        if (self.url is None) == (self.file is None):
+            raise ValueError("a table or query needs a url, and a file takes none")
         return self
 
 
@@ -64,20 +67,15 @@ class Columns(Section):
         return {role: column for role in roles if (column := getattr(self, role))}
 
 
-class Outcomes(Section):
+class Outcomes(_Place):
     """Outcomes kept apart from the predictions, with any number of rows for each id."""
 
-    table: Name | None = None
-    schema_name: Name | None = Field(None, alias="schema")
-    query: Name | None = None
-    file: FilePath | None = None
     key: Names
     aggregate: Literal["count", "sum", "any"]
     value: Name | None = None
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        _exactly_one(self, "table", "query", "file")
         if (self.aggregate == "sum") != (self.value is not None):
             raise ValueError("value names the column to add up: sum needs it, and only sum")
         return self
