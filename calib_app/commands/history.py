@@ -1,0 +1,67 @@
+"""The `history` command."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from calib_app.terminal import (
+    DEFAULT_CONFIG,
+    ConfigOption,
+    JsonOption,
+    NameArgument,
+    plain,
+    print_json,
+    print_table,
+    say,
+)
+
+if TYPE_CHECKING:
+    from calib_monitor.queries.history import StoredPeriod
+
+EpochOption = Annotated[
+    int | None, typer.Option(metavar="N", help="An earlier epoch instead of the current one.")
+]
+_HEADERS = ["Period", ">Rows", ">Set aside", ">Actual", ">Expected", ">A/E", ">Evidence", ""]
+
+
+def history(
+    name: NameArgument,
+    config: ConfigOption = DEFAULT_CONFIG,
+    epoch: EpochOption = None,
+    json: JsonOption = False,
+) -> None:
+    """List a monitor's periods and the evidence after each, oldest first.
+
+    Example: calibwatch history motor-frequency --json
+    """
+    from calib_monitor.config import load_config
+    from calib_monitor.queries.history import find_epoch, list_periods
+    from calib_monitor.queries.records import as_json
+    from calib_monitor.store import open_store
+
+    loaded = load_config(config)
+    loaded.monitor(name)
+    with open_store(loaded, create=False) as store, store.reading() as connection:
+        chosen = find_epoch(connection, name, epoch)
+        periods = list_periods(connection, chosen)
+    if json:
+        print_json(as_json(periods))
+    elif chosen and periods:
+        print_table(_HEADERS, (_row(period, chosen.alarm_period) for period in periods))
+    else:
+        say(f"{name} has no evidence yet; `calibwatch run` takes up every closed period.")
+
+
+def _row(period: "StoredPeriod", alarm_period: str | None) -> list[object]:
+    from calib_monitor.figures import format_evidence, format_ratio, format_total
+
+    return [
+        period.period,
+        f"{period.rows:,}",
+        f"{period.set_aside:,}",
+        format_total(period.actual),
+        format_total(period.expected),
+        format_ratio(period.actual, period.expected),
+        format_evidence(period.log_e),
+        plain("drift alert", "bold red") if period.period == alarm_period else "",
+    ]

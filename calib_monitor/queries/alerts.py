@@ -1,0 +1,165 @@
+"""Alerts with their changes and deliveries."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal, get_args
+
+from sqlalchemy import Connection, RowMapping, exists, func, select
+
+from calib_core.errors import InputError
+from calib_monitor.config import AlertKind, near_miss
+from calib_monitor.queries.records import Query, count, grouped, record
+from calib_monitor.store.schema import alert_changes, alerts, deliveries, epochs, monitors
+
+AlertState = Literal["open", "acknowledged", "resolved"]
+StateChoice = Literal[AlertState, "unresolved"]
+KINDS: tuple[str, ...] = get_args(AlertKind)
+
+#: The largest id that either database holds; a larger one is an error there, not a miss.
+LARGEST_ID = 2**31 - 1
+
+
+@dataclass(frozen=True)
+class Change:
+    state: AlertState
+    changed_at: datetime
+    changed_by: str
+    note: str | None
+
+
+@dataclass(frozen=True)
+class Delivery:
+    channel: str
+    #: raised, reminder or resolved
+    occasion: str
+    #: pending, sent or dropped
+    state: str
+    attempts: int
+    error: str | None
+    sent_at: datetime | None
+
+
+@dataclass(frozen=True)
+class Alert:
+    id: int
+    monitor: str
+    kind: str
+    state: AlertState
+    #: Its raising was sent, and no channel still waits for it.
+    delivered: bool
+    epoch: int | None
+    subject: str
+    period: str | None
+    title: str
+    body: str
+    raised_at: datetime
+    changes: tuple[Change, ...]
+    deliveries: tuple[Delivery, ...]
+
+    @property
+    def waiting(self) -> bool:
+        return any(delivery.state == "pending" for delivery in self.deliveries)
+
+
+@dataclass(frozen=True)
+class AlertFilter:
+    """None matches everything."""
+
+    monitor: str | None = None
+    kind: str | None = None
+    state: StateChoice | None = None
+    id: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.kind is not None and self.kind not in KINDS:
+            cure = near_miss(self.kind, list(KINDS))
+            raise InputError(f"there is no kind of alert {self.kind!r}; {cure}")
+
+
+@dataclass(frozen=True)
+class AlertTally:
+    """One monitor's unresolved alerts of one kind and state."""
+
+    monitor: str
+    kind: str
+    state: AlertState
+    alerts: int
+    undelivered: int
+
+
+def list_alerts(
+    connection: Connection,
+    wanted: AlertFilter | None = None,
+    *,
+    limit: int | None = None,
+    offset: int = 0,
+) -> list[Alert]:
+    """Newest first."""
+    query = _matching(wanted).order_by(alerts.c.id.desc()).limit(limit).offset(offset)
+    ids = query.with_only_columns(alerts.c.id)
+    changes, sendings = (
+        grouped(
+            connection,
+            select(table).where(table.c.alert_id.in_(ids)).order_by(table.c.id),
+            "alert_id",
+        )
+        for table in (alert_changes, deliveries)
+    )
+    return [
+        record(
+            Alert,
+            row,
+            delivered=_delivered(sendings[row["id"]]),
+            changes=tuple(record(Change, change) for change in changes[row["id"]]),
+            deliveries=tuple(record(Delivery, sending) for sending in sendings[row["id"]]),
+        )
+        for row in connection.execute(query).mappings()
+    ]
+
+
+def find_alert(connection: Connection, alert_id: int) -> Alert | None:
+    if not 0 <= alert_id <= LARGEST_ID:
+        return None
+    return next(iter(list_alerts(connection, AlertFilter(id=alert_id))), None)
+
+
+def count_alerts(connection: Connection, wanted: AlertFilter | None = None) -> int:
+    return count(connection, _matching(wanted))
+
+
+def tally_alerts(connection: Connection) -> list[AlertTally]:
+    waiting = exists().where(deliveries.c.alert_id == alerts.c.id, deliveries.c.state == "pending")
+    keys = (monitors.c.name, alerts.c.kind, alerts.c.state)
+    query = (
+        select(*keys, func.count(), func.count().filter(waiting))
+        .join_from(alerts, monitors)
+        .where(alerts.c.state != "resolved")
+        .group_by(*keys)
+    )
+    return [AlertTally(*row) for row in connection.execute(query)]
+
+
+def _matching(wanted: AlertFilter | None) -> Query:
+    wanted = wanted or AlertFilter()
+    query = (
+        select(alerts, monitors.c.name.label("monitor"), epochs.c.number.label("epoch"))
+        .join_from(alerts, monitors)
+        .outerjoin(epochs, epochs.c.id == alerts.c.epoch_id)
+    )
+    if wanted.state == "unresolved":
+        query = query.where(alerts.c.state != "resolved")
+    elif wanted.state:
+        query = query.where(alerts.c.state == wanted.state)
+    for column, value in (
+        (monitors.c.name, wanted.monitor),
+        (alerts.c.kind, wanted.kind),
+        (alerts.c.id, wanted.id),
+    ):
+        if value is not None:
+            query = query.where(column == value)
+    return query
+
+
+def _delivered(sendings: list[RowMapping]) -> bool:
+    states = {row["state"] for row in sendings if row["occasion"] == "raised"}
+    return "sent" in states and "pending" not in states

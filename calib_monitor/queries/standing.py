@@ -1,0 +1,271 @@
+"""Where every monitor stands, read in a number of queries that does not grow with them."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from sqlalchemy import Connection, RowMapping, and_, exists, func, select, true
+
+from calib_monitor.config import Config, Monitor
+from calib_monitor.figures import counted, format_evidence, log_threshold
+from calib_monitor.findings import Finding
+from calib_monitor.periods import now
+from calib_monitor.queries.records import Query, as_finding, grouped
+from calib_monitor.queries.schedule import Due, format_moment, next_due
+from calib_monitor.queries.states import State
+from calib_monitor.store.schema import alerts, epochs, holds, monitors, periods, runs, segments
+
+#: How many periods the overview's small curves show.
+RECENT_PERIODS = 60
+
+_CURRENT = and_(epochs.c.monitor_id == monitors.c.id, epochs.c.ended_at.is_(None))
+#: States that an unresolved alert of a kind brings about by itself.
+_ALERT_STATES = {
+    "segment": State.SEGMENT,
+    "audit": State.AUDIT,
+    "revision": State.REVISED,
+    "stale": State.WAITING,
+}
+
+
+@dataclass(frozen=True)
+class Condition:
+    """A state that holds, and why."""
+
+    state: State
+    sentence: str
+
+
+@dataclass(frozen=True)
+class Standing:
+    """One monitor now. Totals and evidence are those of its current epoch."""
+
+    name: str
+    #: The worst of `conditions`, and its sentence.
+    state: State
+    summary: str
+    conditions: tuple[Condition, ...]
+    family: str
+    alpha: float
+    epoch: int | None
+    periods: int
+    last_period: str | None
+    rows: int
+    actual: float
+    expected: float
+    log_e: float
+    log_threshold: float
+    alarm_period: str | None
+    diagnosis: Finding | None
+    held_period: str | None
+    #: Open or acknowledged.
+    open_alerts: int
+    last_run_at: datetime | None
+    due_at: datetime | None
+    overdue: bool
+
+    def holds(self, state: State) -> bool:
+        return any(condition.state is state for condition in self.conditions)
+
+
+@dataclass(frozen=True)
+class _Facts:
+    """What the store has on one monitor."""
+
+    epoch: RowMapping | None
+    hold: RowMapping | None
+    run: RowMapping | None
+    alerts: list[RowMapping]
+
+
+def overview(
+    connection: Connection,
+    config: Config,
+    names: Sequence[str] | None = None,
+    *,
+    at: datetime | None = None,
+) -> list[Standing]:
+    """The config's monitors, or those named, worst first. Those that never ran are included."""
+    chosen = config.select(list(names or ()))
+    among = monitors.c.name.in_(chosen) if names else true()
+    found, held, ran, raised = (
+        grouped(connection, query.add_columns(monitors.c.name).where(among), "name")
+        for query in (_epochs(), _holds(), _last_runs(), _unresolved())
+    )
+    at = at or now()
+    configured_at = _written_at(config) or at
+    standings = []
+    for name in chosen:
+        epoch, hold, run = (next(iter(rows[name]), None) for rows in (found, held, ran))
+        facts = _Facts(epoch, hold, run, raised[name])
+        monitor = config.monitors[name]
+        standings.append(_standing(name, monitor, facts, _due(monitor, run, configured_at), at))
+    return sorted(standings, key=_urgency)
+
+
+def recent_evidence(connection: Connection) -> dict[str, list[float]]:
+    """By monitor, the log evidence after each of its latest periods, oldest first."""
+    query = (
+        select(monitors.c.name, periods.c.log_e)
+        .join_from(monitors, epochs, _CURRENT)
+        .join(periods)
+        .where(periods.c.position >= epochs.c.periods - RECENT_PERIODS)
+        .order_by(periods.c.epoch_id, periods.c.position)
+    )
+    curves: dict[str, list[float]] = {}
+    for name, log_e in connection.execute(query):
+        curves.setdefault(name, []).append(log_e)
+    return curves
+
+
+def _epochs() -> Query:
+    sums = (
+        select(
+            periods.c.epoch_id,
+            func.count().label("periods"),
+            func.max(periods.c.position).label("last"),
+            *(func.sum(periods.c[name]).label(name) for name in ("rows", "actual", "expected")),
+        )
+        .join(epochs)
+        .where(epochs.c.ended_at.is_(None))
+        .group_by(periods.c.epoch_id)
+        .subquery()
+    )
+    last = and_(periods.c.epoch_id == epochs.c.id, periods.c.position == sums.c.last)
+    segment_alarm = exists().where(segments.c.epoch_id == epochs.c.id, segments.c.alarmed)
+    return (
+        select(
+            *epochs.c["number", "settings", "diagnosis", "alarm_period"],
+            *sums.c["periods", "rows", "actual", "expected"],
+            *periods.c["period", "log_e"],
+            segment_alarm.label("segment_alarm"),
+        )
+        .join_from(monitors, epochs, _CURRENT)
+        .outerjoin(sums, sums.c.epoch_id == epochs.c.id)
+        .outerjoin(periods, last)
+    )
+
+
+def _holds() -> Query:
+    return (
+        select(holds.c.period, holds.c.message)
+        .join_from(monitors, epochs, _CURRENT)
+        .join(holds)
+        .where(holds.c.decision.is_(None))
+        .order_by(holds.c.start)
+    )
+
+
+def _last_runs() -> Query:
+    latest = select(func.max(runs.c.id)).group_by(runs.c.monitor_id)
+    return select(runs).join_from(runs, monitors).where(runs.c.id.in_(latest))
+
+
+def _unresolved() -> Query:
+    return (
+        select(alerts.c.kind, alerts.c.title)
+        .join_from(alerts, monitors)
+        .where(alerts.c.state != "resolved")
+        .order_by(alerts.c.id)
+    )
+
+
+def _written_at(config: Config) -> datetime | None:
+    with suppress(OSError):
+        return datetime.fromtimestamp(config.path.stat().st_mtime, UTC)
+    return None
+
+
+def _due(monitor: Monitor, run: RowMapping | None, configured_at: datetime) -> Due | None:
+    """A monitor that never ran has been due since its config was written."""
+    if monitor.schedule is None:
+        return None
+    if run is None:
+        return next_due(monitor.schedule, monitor.timezone, configured_at)
+    took = run["finished_at"] - run["started_at"]
+    return next_due(monitor.schedule, monitor.timezone, run["finished_at"], took)
+
+
+def _standing(
+    name: str, monitor: Monitor, facts: _Facts, due: Due | None, at: datetime
+) -> Standing:
+    epoch = dict(facts.epoch or {})
+    settings = epoch.get("settings") or {"family": monitor.family, "alpha": monitor.alpha}
+    missed = due if due and at > due.missed_after else None
+    found = [*_findings(facts), *_troubles(facts, missed)]
+    conditions = sorted(found or [_calm(facts)], key=lambda condition: condition.state.rank)
+    return Standing(
+        name=name,
+        state=conditions[0].state,
+        summary=conditions[0].sentence,
+        conditions=tuple(conditions),
+        family=settings["family"],
+        alpha=settings["alpha"],
+        epoch=epoch.get("number"),
+        periods=epoch.get("periods") or 0,
+        last_period=epoch.get("period"),
+        rows=int(epoch.get("rows") or 0),
+        actual=epoch.get("actual") or 0.0,
+        expected=epoch.get("expected") or 0.0,
+        log_e=epoch.get("log_e") or 0.0,
+        log_threshold=log_threshold(settings["alpha"]),
+        alarm_period=epoch.get("alarm_period"),
+        diagnosis=as_finding(epoch.get("diagnosis")),
+        held_period=facts.hold["period"] if facts.hold else None,
+        open_alerts=len(facts.alerts),
+        last_run_at=facts.run["finished_at"] if facts.run else None,
+        due_at=due.at if due else None,
+        overdue=missed is not None,
+    )
+
+
+def _findings(facts: _Facts) -> Iterator[Condition]:
+    """What the unresolved alerts say, or that a person has resolved what was found."""
+    titles: dict[str, list[str]] = {}
+    for alert in facts.alerts:
+        titles.setdefault(alert["kind"], []).append(alert["title"])
+    epoch = dict(facts.epoch or {})
+    if "drift" in titles:
+        finding = as_finding(epoch.get("diagnosis"))
+        yield Condition(State.DRIFT, finding.sentence if finding else _sentence(titles["drift"]))
+    elif period := epoch.get("alarm_period"):
+        yield Condition(State.RESOLVED, f"Drift was found in {period}, and its alert is resolved.")
+    elif epoch.get("segment_alarm") and "segment" not in titles:
+        yield Condition(State.RESOLVED, "Drift was found in a segment, and its alert is resolved.")
+    for kind, state in _ALERT_STATES.items():
+        if kind in titles:
+            yield Condition(state, _sentence(titles[kind]))
+
+
+def _troubles(facts: _Facts, missed: Due | None) -> Iterator[Condition]:
+    if facts.run and facts.run["outcome"] == "failed":
+        yield Condition(State.FAILED, f"The last run failed: {facts.run['message']}")
+    if hold := facts.hold:
+        yield Condition(State.HELD, f"{hold['period']} is held: {hold['message']}")
+    if missed:
+        yield Condition(State.OVERDUE, f"The run due at {format_moment(missed.at)} is missing.")
+
+
+def _calm(facts: _Facts) -> Condition:
+    if facts.epoch and facts.epoch["periods"]:
+        threshold = format_evidence(log_threshold(facts.epoch["settings"]["alpha"]))
+        return Condition(
+            State.NO_EVIDENCE,
+            f"No evidence of miscalibration in {counted(facts.epoch['periods'], 'period')}: "
+            f"the evidence is {format_evidence(facts.epoch['log_e'])}, and an alert needs "
+            f"{threshold}.",
+        )
+    if facts.run:
+        return Condition(State.WAITING, "No closed period has become evidence yet.")
+    return Condition(State.WAITING, "This monitor has not run yet.")
+
+
+def _sentence(titles: list[str]) -> str:
+    more = f", and {len(titles) - 1} more" if len(titles) > 1 else ""
+    return f"{titles[0][:1].upper()}{titles[0][1:].rstrip('.')}{more}."
+
+
+def _urgency(standing: Standing) -> tuple[int, bool, float, str]:
+    nearness = standing.log_e - standing.log_threshold
+    return standing.state.rank, not standing.open_alerts, -nearness, standing.name
