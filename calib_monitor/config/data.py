@@ -85,7 +85,7 @@ class Expectation(Section):
     """A Great Expectations expectation on the source's own columns."""
 
     type: Name
-    arguments: dict[str, Any] = Field(default_factory=dict, alias="kwargs")
+    arguments: Annotated[dict[str, Any], Field(alias="kwargs")] = Field(default_factory=dict)
 
 
 class Quality(Section):

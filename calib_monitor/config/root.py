@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pydantic import Field, PrivateAttr, field_validator
 
-from calib_monitor.config.fields import Length, Name, SecretText, Section, near_miss
+from calib_monitor.config.fields import Length, Name, Names, SecretText, Section, near_miss
 from calib_monitor.config.monitor import Channels, Monitor
 from calib_monitor.errors import ConfigError
 from calib_monitor.secrets import Secret
@@ -17,6 +17,8 @@ class DashboardConfig(Section):
     port: int = Field(8050, ge=0, le=65535)
     #: Where readers reach it, if that is not host and port.
     public_url: Name | None = None
+    #: Further names by which it is reached, such as a container's.
+    allowed_hosts: Names = ()
     token: SecretText | None = None
 
     @property
