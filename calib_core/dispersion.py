@@ -1,11 +1,12 @@
 """Estimating the dispersion φ from predictions that are taken as right."""
 
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
+from scipy import optimize
 
 from calib_core.arrays import as_count
-from calib_core.errors import NotDefinedError
+from calib_core.errors import InputError, NotDefinedError
 from calib_core.sample import Sample
 
 Method = Literal["pearson", "deviance", "likelihood"]
@@ -14,13 +15,47 @@ Method = Literal["pearson", "deviance", "likelihood"]
 def estimate_dispersion(
     sample: Sample, *, method: Method = "pearson", parameters: int = 0
 ) -> float:
-    """φ in Var = φ V(μ) / v. Rows with a certain prediction say nothing of it, and are left out."""
-    if method != "pearson":
-        raise NotDefinedError(f"method is {method!r}; it must be 'pearson'")
-    variance = sample.family.variance(sample.prediction)
-    rows = variance > 0
-    freedom = int(rows.sum()) - as_count("parameters", parameters, 0)
+    """φ in Var = φ V(μ) / v. Rows with a certain prediction say nothing of it, and are left out.
+
+    Only Pearson's estimate is right whenever the mean and the variance are; "deviance" and
+    "likelihood" trust the whole distribution. `parameters` counts those fitted to these very rows,
+    and comes off the degrees of freedom. Maximum likelihood makes no such correction.
+
+    >>> estimate_dispersion(Sample("gamma", [1, 2], [2, 1]))
+    0.625
+    """
+    if method not in get_args(Method):
+        choices = ", ".join(map(repr, get_args(Method)))
+        raise InputError(f"method is {method!r}; choose from {choices}")
+    family = sample.family
+    rows = sample.take(family.variance(sample.prediction) > 0)
+    freedom = len(rows) - as_count("parameters", parameters, 0)
     if freedom < 1:
         raise NotDefinedError("too few rows to estimate the dispersion; give it as dispersion")
-    residual = (sample.outcome - sample.prediction)[rows]
-    return float(np.sum(sample.volume[rows] * residual**2 / variance[rows]) / freedom)
+    if method == "pearson":
+        squares = rows.volume * (rows.outcome - rows.prediction) ** 2
+        return float(np.sum(squares / family.variance(rows.prediction)) / freedom)
+    deviance = max(float(np.sum(rows.volume * family.deviance(rows.outcome, rows.prediction))), 0)
+    return deviance / freedom if method == "deviance" else _likeliest(rows, deviance)
+
+
+def _likeliest(rows: Sample, deviance: float) -> float:
+    """The φ of greatest likelihood. The predictions enter through the deviance alone."""
+
+    def loss(log_phi: float) -> float:
+        phi = np.exp(log_phi)
+        saturated = rows.family.saturated_log_density(rows.outcome, rows.volume / phi)
+        return float(deviance / (2 * phi) - saturated.sum())
+
+    if deviance == 0:
+        return 0.0
+    informative = np.count_nonzero(rows.outcome != rows.family.outcome_range.low)
+    # Tweedie likelihoods near a power of 1 have several peaks, so a grid picks among them first.
+    grid = np.log(deviance / max(informative, 1)) + np.linspace(-5, 2, 29)
+    best = grid[np.argmin([loss(point) for point in grid])]
+    if not informative:
+        raise NotDefinedError(
+            "every outcome is 0, so the likelihood grows with the dispersion for ever; "
+            "use method='pearson'"
+        )
+    return float(np.exp(optimize.minimize_scalar(loss, bracket=(best - 0.01, best), tol=1e-10).x))

@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from calib_core.arrays import POSITIVE, REAL, Floats
+from calib_core.families import compound
 from calib_core.families.base import Family
 from calib_core.families.positive import PositiveFamily
 
@@ -38,6 +40,23 @@ class Gamma(PositiveFamily):
         # Small shapes underflow to 0, which is no gamma outcome.
         return np.maximum(rng.gamma(shape, mean / shape), np.finfo(float).tiny)
 
+    def tail(self, outcome: Floats, size: Floats, mean: Floats, *, below: bool) -> Floats:
+        side = special.gammainc if below else special.gammaincc
+        return np.asarray(side(size, size * outcome / mean))
+
+    def mean_bound(self, outcome: Floats, size: Floats, delta: float, *, upper: bool) -> Floats:
+        """(5.8) and (5.9), with the outcome as a rate."""
+        quantile = special.gammaincinv if upper else special.gammainccinv
+        with np.errstate(divide="ignore", over="ignore"):
+            return np.asarray(outcome * (size / quantile(size, delta)))
+
+    def least_surprise(self, size: Floats, mean: Floats, delta: float, *, below: bool) -> Floats:
+        margin = 0 if below else 1 / np.sqrt(size) / 3
+        return super().least_surprise(size, mean, delta, below=below) - margin
+
+    def saturated_log_density(self, outcome: Floats, size: Floats) -> Floats:
+        return np.asarray(size * (np.log(size) - 1) - special.gammaln(size))
+
 
 class InverseGaussian(PositiveFamily):
     """V(μ) = μ³."""
@@ -66,6 +85,20 @@ class InverseGaussian(PositiveFamily):
     ) -> Floats:
         return rng.wald(mean, volume / dispersion)
 
+    def tail(self, outcome: Floats, size: Floats, mean: Floats, *, below: bool) -> Floats:
+        near, far = (np.sqrt(size / outcome) * (outcome / mean + shift) for shift in (-1, 1))
+        # exp(2 size / mean) Φ(−far), whose factors overflow when taken apart.
+        mirrored = np.exp(-(near**2) / 2) * special.erfcx(far / np.sqrt(2)) / 2
+        tail = special.ndtr(near) + mirrored if below else special.ndtr(-near) - mirrored
+        return np.asarray(np.clip(tail, 0, 1))
+
+    def least_surprise(self, size: Floats, mean: Floats, delta: float, *, below: bool) -> Floats:
+        margin = 0 if below else np.sqrt(mean / size) / 2
+        return super().least_surprise(size, mean, delta, below=below) - margin
+
+    def saturated_log_density(self, outcome: Floats, size: Floats) -> Floats:
+        return np.log(size) / 2
+
 
 @dataclass(frozen=True)
 class Tweedie(PositiveFamily):
@@ -73,6 +106,11 @@ class Tweedie(PositiveFamily):
 
     name = "tweedie"
     power: float
+
+    @property
+    def claim_shape(self) -> float:
+        """The gamma shape of one claim."""
+        return (2 - self.power) / (self.power - 1)
 
     def canonical(self, mean: Floats) -> Floats:
         with np.errstate(divide="ignore"):
@@ -97,9 +135,25 @@ class Tweedie(PositiveFamily):
         self, rng: np.random.Generator, mean: Floats, volume: Floats, dispersion: float
     ) -> Floats:
         claims = rng.poisson(volume / dispersion * self.cumulant(mean))
-        shape = (2 - self.power) / (self.power - 1)
         scale = dispersion / volume * (self.power - 1) * mean ** (self.power - 1)
-        return rng.gamma(claims * shape, scale)
+        return rng.gamma(claims * self.claim_shape, scale)
+
+    def tail(self, outcome: Floats, size: Floats, mean: Floats, *, below: bool) -> Floats:
+        total = size * outcome / ((self.power - 1) * mean ** (self.power - 1))
+        return compound.tail(total, size * self.cumulant(mean), self.claim_shape, below=below)
+
+    def least_surprise(self, size: Floats, mean: Floats, delta: float, *, below: bool) -> Floats:
+        skew = 0 if below else self.power / np.sqrt(2 - self.power) / 6
+        # Towards a power of 1 claims are all alike, and the tail falls in steps of one claim.
+        steps = (2 - self.power) ** 6 * np.sqrt(np.log(3 - np.log(delta)))
+        margin = (skew + steps) / np.sqrt(size * self.cumulant(mean))
+        return np.asarray(super().least_surprise(size, mean, delta, below=below) - margin)
+
+    def saturated_log_density(self, outcome: Floats, size: Floats) -> Floats:
+        density, paid = np.zeros(len(outcome)), outcome > 0
+        claims = size[paid] * self.cumulant(outcome[paid])
+        density[paid] = compound.log_density_at_mean(claims, self.claim_shape)
+        return density
 
     def shrink(self, total: Floats, volume: Floats, prior: Floats) -> Floats:
         claims = volume * self.cumulant(prior)
@@ -138,6 +192,20 @@ class Normal(Family):
         self, rng: np.random.Generator, mean: Floats, volume: Floats, dispersion: float
     ) -> Floats:
         return rng.normal(mean, np.sqrt(dispersion / volume))
+
+    def tail(self, outcome: Floats, size: Floats, mean: Floats, *, below: bool) -> Floats:
+        return np.asarray(special.ndtr(-self.surprise(outcome, size, mean, below=below)))
+
+    def mean_bound(self, outcome: Floats, size: Floats, delta: float, *, upper: bool) -> Floats:
+        """(5.10) and (5.11)."""
+        reach = -special.ndtri(delta) / np.sqrt(size)
+        return np.asarray(outcome + reach if upper else outcome - reach)
+
+    def sub_gaussian_variance(self, dispersion: float) -> float:
+        return dispersion
+
+    def saturated_log_density(self, outcome: Floats, size: Floats) -> Floats:
+        return np.log(size) / 2
 
     def trusts_likelihood(self, dispersion: float | None) -> bool:
         return True

@@ -5,8 +5,11 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+from scipy import special
 
 from calib_core.arrays import Bools, Floats, Interval
+from calib_core.errors import NotDefinedError
+from calib_core.families.inverting import invert_tail
 
 
 @dataclass(frozen=True)
@@ -15,6 +18,7 @@ class Family(ABC):
 
     Here y is the outcome for one unit of the volume v. Means on the edge of the range, such as a
     probability of 0, are ordinary input: results are then infinite where they must be, never NaN.
+    `size` stands for v/φ, which is all that the distribution knows of either.
     """
 
     name: ClassVar[str]
@@ -66,6 +70,40 @@ class Family(ABC):
         self, rng: np.random.Generator, mean: Floats, volume: Floats, dispersion: float
     ) -> Floats:
         """Outcomes for one unit of volume, drawn from the family."""
+
+    @abstractmethod
+    def tail(self, outcome: Floats, size: Floats, mean: Floats, *, below: bool) -> Floats:
+        """P(Y ≤ outcome) if `below`, or else P(Y ≥ outcome)."""
+
+    def mean_bound(self, outcome: Floats, size: Floats, delta: float, *, upper: bool) -> Floats:
+        """The mean at which the outcome's tail falls to δ: (3.3) and (3.4) of Delong et al."""
+        return invert_tail(self, outcome, size, delta, upper=upper)
+
+    def surprise(self, outcome: Floats, size: Floats, mean: Floats, *, below: bool) -> Floats:
+        """The root of the deviance, negative where the outcome is on the other side of the mean."""
+        root = np.sqrt(size * np.maximum(self.deviance(outcome, mean), 0))
+        return np.where(outcome < mean if below else outcome > mean, root, -root)
+
+    def least_surprise(self, size: Floats, mean: Floats, delta: float, *, below: bool) -> Floats:
+        """A `surprise` that every outcome with a tail under δ exceeds, at this size or a greater.
+
+        The normal quantile serves for binomial and Poisson tails (Zubkov and Serov), and for the
+        short tail of the skewed families. Their long tail needs a sixth of the skewness less.
+        """
+        return np.full(np.shape(size), -special.ndtri(delta))
+
+    def sub_gaussian_variance(self, dispersion: float) -> float:
+        """The variance of a normal law whose tails are no lighter, for one unit of volume."""
+        raise NotDefinedError(
+            f"{self.name} outcomes have heavier tails than the normal, so the Yang-Barber band "
+            "does not hold for them; use calibration_band"
+        )
+
+    def saturated_log_density(self, outcome: Floats, size: Floats) -> Floats:
+        """The log density where the mean equals the outcome, up to terms that are free of φ."""
+        raise NotDefinedError(
+            f"the {self.name} family has no likelihood for the dispersion; use method='pearson'"
+        )
 
     def trusts_likelihood(self, dispersion: float | None) -> bool:
         """Whether likelihood ratios are safe bets on real outcomes; if not, moment bets serve."""

@@ -6,6 +6,9 @@ from scipy import special
 from calib_core.arrays import Floats
 from calib_core.families.positive import PositiveFamily
 
+#: SciPy's beta quantiles stop near here instead of reaching 0.
+SMALLEST_QUANTILE = 1e-300
+
 
 class CountFamily(PositiveFamily):
     """Whole numbers of events over an exposure."""
@@ -43,6 +46,19 @@ class Poisson(CountFamily):
     ) -> Floats:
         return rng.poisson(mean * volume / dispersion) * dispersion / volume
 
+    def tail(self, outcome: Floats, size: Floats, mean: Floats, *, below: bool) -> Floats:
+        events = outcome * size
+        if below:
+            return np.asarray(special.gammaincc(events + 1, mean * size))
+        return np.where(events > 0, special.gammainc(events, mean * size), 1.0)
+
+    def mean_bound(self, outcome: Floats, size: Floats, delta: float, *, upper: bool) -> Floats:
+        """Garwood's bounds, (5.4) and (5.5)."""
+        events = outcome * size
+        if upper:
+            return np.asarray(special.gammainccinv(events + 1, delta) / size)
+        return np.where(events > 0, special.gammaincinv(events, delta) / size, 0.0)
+
     def trusts_likelihood(self, dispersion: float | None) -> bool:
         return dispersion == 1
 
@@ -73,3 +89,25 @@ class NegativeBinomial(CountFamily):
         self, rng: np.random.Generator, mean: Floats, volume: Floats, dispersion: float
     ) -> Floats:
         return rng.negative_binomial(volume / dispersion, 1 / (1 + mean)) * dispersion / volume
+
+    def tail(self, outcome: Floats, size: Floats, mean: Floats, *, below: bool) -> Floats:
+        events = outcome * size
+        if below:
+            return np.asarray(special.betainc(size, events + 1, 1 / (1 + mean)))
+        return np.where(events > 0, special.betainc(events, size, mean / (1 + mean)), 1.0)
+
+    def mean_bound(self, outcome: Floats, size: Floats, delta: float, *, upper: bool) -> Floats:
+        """(5.6) and (5.7). Each 1 − q is a quantile of its own, since q can round to 1."""
+        events = outcome * size
+        if upper:
+            rest = special.betaincinv(size, events + 1, delta)
+            with np.errstate(divide="ignore", over="ignore"):
+                odds = special.betainccinv(events + 1, size, delta) / rest
+            return np.where(rest > SMALLEST_QUANTILE, odds, np.inf)
+        rest = np.maximum(special.betainccinv(size, events, delta), SMALLEST_QUANTILE)
+        return np.where(events > 0, special.betaincinv(events, size, delta) / rest, 0.0)
+
+    def least_surprise(self, size: Floats, mean: Floats, delta: float, *, below: bool) -> Floats:
+        # Of the skewness, the lattice makes up for the part that a Poisson count has too.
+        margin = 0 if below else np.sqrt(mean / (1 + mean) / size) / 3
+        return super().least_surprise(size, mean, delta, below=below) - margin

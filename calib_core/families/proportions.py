@@ -6,6 +6,7 @@ from scipy import special
 from calib_core.arrays import UNIT, Floats
 from calib_core.errors import NotDefinedError
 from calib_core.families.base import Family
+from calib_core.families.inverting import invert_tail
 
 
 class Binomial(Family):
@@ -47,6 +48,22 @@ class Binomial(Family):
     ) -> Floats:
         return rng.binomial(np.rint(volume).astype(np.int64), mean) / volume
 
+    def tail(self, outcome: Floats, size: Floats, mean: Floats, *, below: bool) -> Floats:
+        events, others = outcome * size, (1 - outcome) * size
+        if below:
+            return np.where(others > 0, special.betaincc(events + 1, others, mean), 1.0)
+        return np.where(events > 0, special.betainc(events, others + 1, mean), 1.0)
+
+    def mean_bound(self, outcome: Floats, size: Floats, delta: float, *, upper: bool) -> Floats:
+        """Clopper and Pearson's bounds, (5.2) and (5.3)."""
+        events, others = outcome * size, (1 - outcome) * size
+        if upper:
+            return np.where(others > 0, special.betainccinv(events + 1, others, delta), 1.0)
+        return np.where(events > 0, special.betaincinv(events, others + 1, delta), 0.0)
+
+    def sub_gaussian_variance(self, dispersion: float) -> float:
+        return 0.25
+
     def trusts_likelihood(self, dispersion: float | None) -> bool:
         return True
 
@@ -78,3 +95,13 @@ class Bounded(Binomial):
         self, rng: np.random.Generator, mean: Floats, volume: Floats, dispersion: float
     ) -> Floats:
         raise NotDefinedError("the bounded family fixes only the mean, so it cannot be simulated")
+
+    def tail(self, outcome: Floats, size: Floats, mean: Floats, *, below: bool) -> Floats:
+        """Hoeffding's bound on the tail, which holds for every distribution on [0, 1]."""
+        return np.exp(-(np.maximum(self.surprise(outcome, size, mean, below=below), 0) ** 2) / 2)
+
+    def mean_bound(self, outcome: Floats, size: Floats, delta: float, *, upper: bool) -> Floats:
+        return invert_tail(self, outcome, size, delta, upper=upper)
+
+    def least_surprise(self, size: Floats, mean: Floats, delta: float, *, below: bool) -> Floats:
+        return np.full(np.shape(size), np.sqrt(-2 * np.log(delta)))
