@@ -1,0 +1,83 @@
+"""The bets on offer and their prior masses.
+
+A process saves its design with its state, so changing a number here changes no running test.
+"""
+
+from dataclasses import dataclass, replace
+
+
+@dataclass(frozen=True)
+class Shape:
+    """level + slope × z, on the rows from share `begin` to share `end` of the information.
+
+    Here z is the prediction on the link scale, standardised.
+    """
+
+    mass: float
+    level: float = 1.0
+    slope: float = 0.0
+    begin: float = 0.0
+    end: float = 1.0
+
+
+@dataclass(frozen=True)
+class Design:
+    shapes: tuple[Shape, ...]
+    #: Shifts on the link scale; for a normal mean, in standard deviations of one row.
+    sizes: tuple[float, ...]
+    largest_shift: float = 5.12
+    #: The most of its wealth that an upward moment bet risks on one row.
+    largest_stake: float = 0.95
+    #: Full prior mass goes to sizes from this many standard errors of a whole horizon...
+    faint: float = 3.0
+    #: ...or from this size, if it is less...
+    plausible: float = 0.16
+    #: ...up to this many standard errors of one period.
+    glaring: float = 4.0
+    ehl_mass: float = 0.1
+    temperings: tuple[float, ...] = (0.25, 0.5, 1.0)
+    #: The share of the capital that is staked at once. The rest is kept for restarts.
+    opening: float = 0.25
+    #: An estimated dispersion is multiplied by margin × (1 + doubt / events).
+    margin: float = 2.0
+    doubt: float = 50.0
+    #: Outcomes other than zero that must have been seen before an estimate is relied on.
+    fewest_events: int = 10
+    #: Shapes are laid over about this many recent rows, where a period has fewer.
+    recent_rows: int = 500
+    cells: int = 128
+    diagnosis_cells: int = 32
+    diagnosis_starts: int = 16
+
+
+def _windows(mass: float, parts: int, *, shifted: bool) -> list[Shape]:
+    """Equal parts of the information, and if `shifted` those that straddle two of them."""
+    begins = [half / (2 * parts) for half in range(0, 2 * parts - 1, 1 if shifted else 2)]
+    return [Shape(mass / len(begins), begin=at, end=at + 1 / parts) for at in begins]
+
+
+def _tilts(mass: float, level: float) -> list[Shape]:
+    return [Shape(mass / 2, level, slope) for slope in (1.0, -1.0)]
+
+
+BOOK = Design(
+    shapes=(
+        Shape(0.4),
+        *_tilts(0.2, level=0.0),
+        *_tilts(0.1, level=1.0),
+        *_windows(0.04, 2, shifted=True),
+        *_windows(0.09, 4, shifted=True),
+        *_windows(0.07, 8, shifted=False),
+    ),
+    sizes=tuple(0.0025 * 2**step for step in range(11)),
+)
+
+#: A level is a local bet already, and there may be hundreds of them to store.
+SEGMENT = replace(
+    BOOK,
+    shapes=(Shape(0.6), *_tilts(0.16, level=0.0), *_windows(0.14, 2, shifted=False)),
+    sizes=BOOK.sizes[2:],
+    cells=24,
+    diagnosis_cells=6,
+    diagnosis_starts=10,
+)

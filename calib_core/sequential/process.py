@@ -1,0 +1,130 @@
+"""The e-process: evidence against calibration that may be read after every period."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from calib_core.families import Family
+from calib_core.sample import Dispersion, Sample
+from calib_core.sequential import saving
+from calib_core.sequential.design import BOOK
+from calib_core.sequential.diagnosis import Diagnosis
+from calib_core.sequential.null import Direction
+from calib_core.sequential.settings import Settings, Strategy, period_name
+from calib_core.sequential.spread import Spread
+from calib_core.sequential.wealth import Wealth
+
+
+@dataclass(frozen=True)
+class _State:
+    settings: Settings
+    spread: Spread
+    #: Some period's bets relied on an estimated dispersion.
+    estimated: bool
+    wealth: Wealth
+
+    def __post_init__(self) -> None:
+        self.wealth.check(self.settings)
+
+
+class EProcess:
+    """Watches one model. If it is calibrated, the chance of ever being `alarmed` is at most α.
+
+    `tolerance` τ accepts true means within a factor 1 + τ of the predictions. `direction` "under"
+    watches only for predictions that are too low, and "over" for those that are too high.
+
+    The "mixture" strategy backs shifts of many shapes and sizes, and restarts in every period so
+    that late drift is found fast. Half of the capital for restarts is spent within `horizon`
+    periods; about two years' worth is a good choice. "ehl" is the plain eHL process.
+
+    `dispersion` and `power` are as in `Sample`. Where `dispersion` is left out, a sample's own is
+    used from then on. One that nobody gave is estimated from the earlier periods.
+
+    >>> process = EProcess("poisson")
+    >>> process.update(Sample("poisson", [0.1] * 200, [0, 0, 0, 1] * 50), "2024-03")
+    >>> process.alarmed, process.diagnosis().direction
+    (True, 'under')
+    """
+
+    def __init__(
+        self,
+        family: str | Family,
+        *,
+        alpha: float = 0.05,
+        tolerance: float = 0.0,
+        direction: Direction = "both",
+        strategy: Strategy = "mixture",
+        horizon: float = 24,
+        dispersion: Dispersion = None,
+        power: float | None = None,
+    ) -> None:
+        settings = Settings.of(
+            family, power, alpha, tolerance, direction, strategy, horizon, dispersion, BOOK
+        )
+        self._state = _State(settings, Spread(settings.dispersion), False, Wealth.initial(settings))
+
+    def update(self, sample: Sample, label: str | None = None) -> None:
+        """Add one period, named `label` or else by its number. A failure changes nothing."""
+        state, settings = self._state, self._state.settings
+        spread = settings.admit(sample, state.spread)
+        name = period_name(label, self.periods + 1)
+        estimated = state.estimated or settings.rests_on_estimate(spread)
+        with np.errstate(all="ignore"):
+            wealth = state.wealth.after(sample, name, settings, spread)
+            self._state = _State(settings, spread.after(sample), estimated, wealth)
+
+    @property
+    def log_e(self) -> float:
+        """The natural log of the evidence. It is infinite only after an impossible outcome."""
+        return self._state.wealth.log_e(self._state.settings)
+
+    @property
+    def log_e_ehl(self) -> float:
+        """The evidence of the plain eHL process on the same periods."""
+        return self._state.wealth.log_e_ehl
+
+    @property
+    def log_threshold(self) -> float:
+        """log(1/α)."""
+        return self._state.settings.log_threshold
+
+    @property
+    def alarmed(self) -> bool:
+        """Whether the evidence has ever reached 1/α."""
+        return self._state.wealth.reached(self.log_threshold)
+
+    @property
+    def periods(self) -> int:
+        return self._state.wealth.periods
+
+    @property
+    def dispersion(self) -> float | None:
+        """φ as given, or Pearson's estimate without its margin; None while it is unknown."""
+        return self._state.spread.value
+
+    @property
+    def approximate(self) -> bool:
+        """Whether the guarantee rests on an estimated dispersion."""
+        return self._state.estimated or self._state.settings.rests_on_estimate(self._state.spread)
+
+    def diagnosis(self) -> Diagnosis | None:
+        """What the evidence points to; None while it is at most 1 and has raised no alarm."""
+        state = self._state
+        return state.wealth.diagnosis(state.settings, state.spread, self.log_threshold)
+
+    def to_json(self) -> str:
+        """All that is needed to continue, in a size that does not grow with the history."""
+        return saving.dump("EProcess", self._state)
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> Self:
+        process = cls.__new__(cls)
+        process._state = saving.load("EProcess", text, _State)
+        return process
+
+    def __repr__(self) -> str:
+        return (
+            f"EProcess({self._state.settings.family}, periods={self.periods}, "
+            f"log_e={self.log_e:.3f}, alarmed={self.alarmed})"
+        )

@@ -1,0 +1,91 @@
+"""The recommended test of one sample: the fixed bets averaged with the split LRT."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from calib_core.arrays import Floats
+from calib_core.batch.evidence import Evidence
+from calib_core.batch.lrt import split_lrt
+from calib_core.compiled import Progress
+from calib_core.sample import Sample
+from calib_core.sequential.bets import Period, offer
+from calib_core.sequential.cells import Cells, tally
+from calib_core.sequential.design import BOOK
+from calib_core.sequential.fixed import lay_shapes, play_fixed, shape_prior
+from calib_core.sequential.null import Direction, Null
+from calib_core.sequential.spread import Spread
+from calib_core.sequential.wealth import log_sum
+
+SPLIT_MASS = 0.2
+#: The sizes of the fixed bets in standard errors, and their masses. A drift near the smallest is
+#: hard to prove, while any bet finds one near the largest.
+SIZES = 2 * 2 ** (np.arange(8) / 2)
+SIZE_PRIOR = np.array([0.2, 0.3, 0.25, 0.1, 0.05, 0.04, 0.03, 0.03])
+
+
+@dataclass(frozen=True, eq=False)
+class CalibrationTest(Evidence):
+    """The recommended e-value. `split` is the plain split LRT of the same sample.
+
+    `dispersion` is φ as given, or Pearson's estimate without its margin, or None if the sample
+    says nothing of it.
+    """
+
+    dispersion: float | None
+    split: Evidence
+
+
+def calibration_test(
+    sample: Sample,
+    *,
+    splits: int = 1000,
+    seed: int = 0,
+    tolerance: float = 0.0,
+    direction: Direction = "both",
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> CalibrationTest:
+    """Test calibration by an average of e-values, which is an e-value.
+
+    The fixed bets of `EProcess`, sized from 2 to about 20 standard errors, find the usual kinds
+    of miscalibration. The split LRT, with mass 0.2, finds any kind given enough rows. It takes
+    part only where it is valid: with no tolerance, both directions, and a likelihood that can be
+    trusted. A dispersion that was not given is estimated from the sample and given a margin, and
+    the result is then `approximate`.
+
+    >>> calibration_test(Sample("poisson", [0.1, 0.2] * 200, [0, 1] * 200)).rejects(0.05)
+    True
+    """
+    null = Null.of(sample.family, tolerance, direction)
+    split = split_lrt(sample, splits=splits, seed=seed, threads=threads, progress=progress)
+    with np.errstate(all="ignore"):
+        spread = Spread(sample.dispersion).after(sample)
+        refuted = null.refuted_by(sample).any()
+        log_e = math.inf if refuted else log_sum(_fixed_terms(sample, null, spread))
+    exact = null == Null(sample.family, 0.0, "both") and spread.given is not None
+    if exact and sample.family.trusts_likelihood(spread.given):
+        parts = log_e + math.log(1 - SPLIT_MASS), split.log_e + math.log(SPLIT_MASS)
+        log_e = math.inf if refuted else float(np.logaddexp(*parts))
+    return CalibrationTest(
+        "calibration test",
+        log_e,
+        "e-value",
+        spread.given is None,
+        np.array([log_e]),
+        spread.value,
+        split,
+    )
+
+
+def _fixed_terms(sample: Sample, null: Null, spread: Spread) -> Floats:
+    """The log of each fixed bet's factor times its mass."""
+    fine, index = tally(sample)
+    cells, moved = Cells.empty(0).beside(fine, null.family, BOOK.cells)
+    bets = offer(null, Period(sample, cells, moved[index]), spread, BOOK)
+    error = np.fmin(np.fmax(bets.information, 1e-12), 1e24) ** -0.5
+    # In a tiny sample two standard errors exceed every shift that is worth a bet.
+    sizes = SIZES * min(error, BOOK.largest_shift / SIZES[4])
+    factors = play_fixed(bets, BOOK, lay_shapes(null, BOOK, cells, bets.profile), sizes)
+    return np.asarray(factors + np.log(shape_prior(null, BOOK) * SIZE_PRIOR))

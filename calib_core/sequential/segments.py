@@ -1,0 +1,217 @@
+"""One e-process for each level of some columns, with one guarantee over them all."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from calib_core.arrays import Ints, as_count
+from calib_core.errors import InputError
+from calib_core.families import Family
+from calib_core.sample import Dispersion, Sample
+from calib_core.sequential import saving
+from calib_core.sequential.cells import saturated
+from calib_core.sequential.design import SEGMENT
+from calib_core.sequential.diagnosis import Diagnosis
+from calib_core.sequential.labels import rows_by_level
+from calib_core.sequential.null import Direction
+from calib_core.sequential.settings import Settings, Strategy, period_name
+from calib_core.sequential.spread import Spread
+from calib_core.sequential.wealth import Wealth
+
+
+@dataclass(frozen=True)
+class Level:
+    """One segment over all periods so far. `level` None holds the rows with no label."""
+
+    column: str
+    level: str | None
+    rows: int
+    actual: float
+    expected: float
+    log_e: float
+    log_threshold: float
+    alarmed: bool
+    diagnosis: Diagnosis | None
+
+
+@dataclass(frozen=True)
+class _Segment:
+    column: str
+    level: str | None
+    log_threshold: float
+    #: It appeared after the first period.
+    newcomer: bool
+    spread: Spread
+    wealth: Wealth
+    rows: int = 0
+
+
+@dataclass(frozen=True)
+class _State:
+    settings: Settings
+    columns: tuple[str, ...]
+    max_levels: int
+    spread: Spread
+    periods: int = 0
+    segments: tuple[_Segment, ...] = ()
+    #: The share of a column's α that is kept for newcomers. The first `patience` get half of it.
+    reserve: float = 0.25
+    patience: int = 5
+
+    def __post_init__(self) -> None:
+        for segment in self.segments:
+            segment.wealth.check(self.settings)
+
+    def log_threshold(self, column: str, arrivals: int) -> float:
+        """The threshold for each of some levels that arrive together. Shares sum to at most α."""
+        share = 1 - self.reserve
+        if self.periods:
+            before = sum(old.newcomer and old.column == column for old in self.segments)
+            left = [
+                self.patience / (self.patience + count) for count in (before, before + arrivals)
+            ]
+            share = self.reserve * (left[0] - left[1])
+        return self.settings.log_threshold - math.log(share / arrivals / len(self.columns))
+
+
+class SegmentedEProcess:
+    """Watches each level of each column. If all are calibrated, the chance that any is ever
+    alarmed is at most α.
+
+    The columns share α equally. Within one, the levels of the first period share three quarters,
+    and later ones get shrinking shares of the rest. Labels must be known when the prediction is
+    made. A column with more than `max_levels` levels is refused. Other options are as in
+    `EProcess`.
+
+    >>> process = SegmentedEProcess("bernoulli", columns=["grade"])
+    >>> sample = Sample("bernoulli", [0.1] * 100, [0, 1] * 50)
+    >>> process.update(sample, {"grade": ["A", "B"] * 50})
+    >>> [level.level for level in process.levels if level.alarmed]
+    ['B']
+    """
+
+    def __init__(
+        self,
+        family: str | Family,
+        *,
+        columns: Iterable[str],
+        max_levels: int = 200,
+        alpha: float = 0.05,
+        tolerance: float = 0.0,
+        direction: Direction = "both",
+        strategy: Strategy = "mixture",
+        horizon: float = 24,
+        dispersion: Dispersion = None,
+        power: float | None = None,
+    ) -> None:
+        settings = Settings.of(
+            family, power, alpha, tolerance, direction, strategy, horizon, dispersion, SEGMENT
+        )
+        most = as_count("max_levels", max_levels)
+        self._state = _State(settings, _as_columns(columns), most, Spread(settings.dispersion))
+
+    def update(
+        self, sample: Sample, labels: Mapping[str, ArrayLike], label: str | None = None
+    ) -> None:
+        """Add one period, with each row's label in each column. A failure changes nothing."""
+        state, settings = self._state, self._state.settings
+        book = settings.admit(sample, state.spread)
+        name = period_name(label, state.periods + 1)
+        segments = {(old.column, old.level): old for old in state.segments}
+        with np.errstate(all="ignore"):
+            for column in state.columns:
+                groups = self._groups(labels, column, len(sample))
+                arrivals = [level for level in groups if (column, level) not in segments]
+                for level in arrivals:
+                    segments[column, level] = self._arrival(column, level, len(arrivals))
+                for level, rows in groups.items():
+                    old = segments[column, level]
+                    segments[column, level] = _after(old, sample.take(rows), name, settings, book)
+            book = book.after(sample)
+        ranked = sorted(
+            segments.values(),
+            key=lambda new: (state.columns.index(new.column), new.level is None, new.level),
+        )
+        self._state = replace(state, spread=book, periods=state.periods + 1, segments=tuple(ranked))
+
+    @property
+    def levels(self) -> tuple[Level, ...]:
+        """Every level seen so far, by column and then by name, with the missing label last."""
+        return tuple(map(self._report, self._state.segments))
+
+    @property
+    def alarmed(self) -> bool:
+        """Whether any level has ever reached its threshold."""
+        return any(each.wealth.reached(each.log_threshold) for each in self._state.segments)
+
+    @property
+    def periods(self) -> int:
+        return self._state.periods
+
+    def to_json(self) -> str:
+        """All that is needed to continue, in a bounded size for each level."""
+        return saving.dump("SegmentedEProcess", self._state)
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> Self:
+        process = cls.__new__(cls)
+        process._state = saving.load("SegmentedEProcess", text, _State)
+        return process
+
+    def __repr__(self) -> str:
+        state = self._state
+        return (
+            f"SegmentedEProcess({state.settings.family}, columns={list(state.columns)}, "
+            f"levels={len(state.segments)}, periods={state.periods}, alarmed={self.alarmed})"
+        )
+
+    def _groups(
+        self, labels: Mapping[str, ArrayLike], column: str, rows: int
+    ) -> dict[str | None, Ints]:
+        known = {old.level for old in self._state.segments if old.column == column}
+        return rows_by_level(labels, column, rows, known, self._state.max_levels)
+
+    def _arrival(self, column: str, level: str | None, arrivals: int) -> _Segment:
+        state = self._state
+        threshold, wealth = state.log_threshold(column, arrivals), Wealth.initial(state.settings)
+        return _Segment(column, level, threshold, state.periods > 0, Spread(None), wealth)
+
+    def _report(self, segment: _Segment) -> Level:
+        settings, wealth, threshold = self._state.settings, segment.wealth, segment.log_threshold
+        _, expected, actual, _ = saturated(wealth.history.sums.sum(axis=1)).tolist()
+        return Level(
+            segment.column,
+            segment.level,
+            segment.rows,
+            actual,
+            expected,
+            wealth.log_e(settings),
+            threshold,
+            wealth.reached(threshold),
+            wealth.diagnosis(settings, segment.spread.within(self._state.spread), threshold),
+        )
+
+
+def _after(old: _Segment, part: Sample, name: str, settings: Settings, book: Spread) -> _Segment:
+    return replace(
+        old,
+        wealth=old.wealth.after(part, name, settings, old.spread.within(book)),
+        spread=old.spread.after(part) if book.given is None else old.spread,
+        rows=old.rows + len(part),
+    )
+
+
+def _as_columns(columns: Iterable[str]) -> tuple[str, ...]:
+    names = tuple(columns) if isinstance(columns, Iterable) else ()
+    names = (columns,) if isinstance(columns, str) else names
+    if not names or not all(isinstance(name, str) for name in names):
+        raise InputError(f"columns is {columns!r}; it must name at least one column")
+    name, count = Counter(names).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"columns names {name!r} twice; name each column once")
+    return names

@@ -1,0 +1,105 @@
+"""The options of a process, which stay fixed while it runs."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal, Self
+
+from calib_core.arrays import OPEN_UNIT, Interval, as_number
+from calib_core.batch.options import check_choice
+from calib_core.errors import InputError
+from calib_core.families import Family, as_family
+from calib_core.sample import Dispersion, Sample, resolve_dispersion
+from calib_core.sequential.design import Design
+from calib_core.sequential.null import Direction, Null
+from calib_core.sequential.spread import Spread
+
+Strategy = Literal["mixture", "ehl"]
+
+
+@dataclass(frozen=True)
+class Settings:
+    family: str
+    power: float | None
+    alpha: float
+    tolerance: float
+    direction: Direction
+    strategy: Strategy
+    horizon: float
+    dispersion: float | None
+    #: The user set the dispersion, or asked for an estimate, so samples may not bring another.
+    dispersion_fixed: bool
+    design: Design
+
+    @classmethod
+    def of(
+        cls,
+        family: str | Family,
+        power: float | None,
+        alpha: float,
+        tolerance: float,
+        direction: Direction,
+        strategy: Strategy,
+        horizon: float,
+        dispersion: Dispersion,
+        design: Design,
+    ) -> Self:
+        null = Null.of(as_family(family, power), tolerance, direction)
+        check_choice("strategy", strategy, ("mixture", "ehl"))
+        return cls(
+            null.family.name,
+            getattr(null.family, "power", None),
+            as_number("alpha", alpha, OPEN_UNIT),
+            null.tolerance,
+            direction,
+            strategy,
+            as_number("horizon", horizon, Interval(1, 1e9)),
+            resolve_dispersion(null.family, dispersion),
+            dispersion is not None,
+            design,
+        )
+
+    @cached_property
+    def null(self) -> Null:
+        return Null.of(as_family(self.family, self.power), self.tolerance, self.direction)
+
+    @property
+    def log_threshold(self) -> float:
+        return -math.log(self.alpha)
+
+    def admit(self, sample: Sample, spread: Spread) -> Spread:
+        """Check that the sample belongs here, and take on a dispersion that it brings."""
+        if not isinstance(sample, Sample):
+            raise InputError(f"update takes a Sample, not a {type(sample).__name__}")
+        family = self.null.family
+        if sample.family != family:
+            raise InputError(
+                f"the sample's family is {_named(sample.family)}, but this process watches "
+                f"{_named(family)}; start another process for it"
+            )
+        if sample.dispersion in (family.default_dispersion, spread.given):
+            return spread
+        if self.dispersion_fixed:
+            theirs, ours = (phi or "'estimate'" for phi in (sample.dispersion, self.dispersion))
+            raise InputError(
+                f"the sample's dispersion is {theirs}, but this process was given {ours}; "
+                "leave it out of one of them"
+            )
+        return replace(spread, given=sample.dispersion)
+
+    def rests_on_estimate(self, spread: Spread) -> bool:
+        """Whether the next bets rely on an estimate. Upward moment bets need only the mean."""
+        upward_moments = self.direction == "under" and not self.null.family.trusts_likelihood(None)
+        return spread.given is None and not upward_moments
+
+
+def period_name(label: str | None, number: int) -> str:
+    """The period's label, by default its number."""
+    if label is not None and not isinstance(label, str):
+        raise InputError(f"label is {label!r}; it must be text, such as '2024-03'")
+    return str(number if label is None else label)
+
+
+def _named(family: Family) -> str:
+    power = getattr(family, "power", None)
+    return family.name if power is None else f"{family.name} with power {power}"

@@ -1,0 +1,54 @@
+"""The dispersion that the bets rely on: given, or estimated from the rows seen so far."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from calib_core.sample import Sample
+from calib_core.sequential.cells import LARGEST_SUM
+from calib_core.sequential.design import Design
+
+
+@dataclass(frozen=True)
+class Spread:
+    """The `given` φ, or else the sums of Pearson's estimate."""
+
+    given: float | None
+    squares: float = 0.0
+    rows: int = 0
+    #: Outcomes other than zero. A run of zeros says nothing of the size of a claim.
+    events: int = 0
+
+    @property
+    def value(self) -> float | None:
+        """φ without a margin, or None while nothing is known of it."""
+        if self.given is not None:
+            return self.given
+        return self.squares / self.rows or None if self.rows else None
+
+    def bound(self, design: Design) -> float | None:
+        """A φ that the true one is taken not to exceed, or None while too little is known."""
+        if self.given is not None:
+            return self.given
+        if self.value is None or self.events < design.fewest_events:
+            return None
+        return self.value * design.margin * (1 + design.doubt / self.events)
+
+    def after(self, sample: Sample) -> "Spread":
+        if self.given is not None:
+            return self
+        variance = sample.family.variance(sample.prediction)
+        squares = sample.volume * (sample.outcome - sample.prediction) ** 2 / variance
+        telling = (variance > 0) & ~np.isnan(squares)
+        return replace(
+            self,
+            squares=min(self.squares + float(squares[telling].sum()), LARGEST_SUM),
+            rows=self.rows + int(telling.sum()),
+            events=self.events + int(np.count_nonzero(sample.outcome[telling])),
+        )
+
+    def within(self, book: "Spread") -> "Spread":
+        """A segment's spread, taken as no less than the book's: its own may lack a large claim."""
+        if book.given is not None or self.value is None or book.value is None:
+            return book
+        return replace(book, squares=max(self.value, book.value) * book.rows)

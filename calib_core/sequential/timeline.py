@@ -1,0 +1,127 @@
+"""A bounded record of when and where outcomes left the predictions. It never affects evidence."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Self
+
+import numpy as np
+
+from calib_core.arrays import Floats, Ints
+from calib_core.families import Poisson
+from calib_core.sequential.cells import Cells, saturated
+from calib_core.sequential.design import Design
+from calib_core.sequential.diagnosis import Diagnosis
+from calib_core.sequential.null import Null
+
+#: The log likelihood that a range must gain for each end that it cuts off, since among many
+#: ranges some stand out by chance.
+PRICE_OF_A_CUT = 2.0
+#: What the second direction must gain, on top of its cuts, before both are named.
+PRICE_OF_MIXED = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """Candidate starts, each with every cell's volume, expected and actual from then on.
+
+    Recent periods are all candidates. Older ones thin out, but the likeliest start is kept.
+    """
+
+    labels: tuple[str, ...]
+    #: The number of periods from each start on.
+    ages: tuple[int, ...]
+    cells: Cells
+
+    @classmethod
+    def empty(cls) -> Self:
+        return cls((), (), Cells.empty(0))
+
+    @property
+    def totals(self) -> Floats:
+        """By start, then volume, expected or actual, then cell."""
+        return self.cells.sums.reshape(len(self.labels), 3, len(self.cells))
+
+    def after(
+        self, period: Cells, label: str, null: Null, design: Design, dispersion: float
+    ) -> "Timeline":
+        cells, _ = self.cells.beside(period, null.family, design.diagnosis_cells)
+        totals = cells.sums.reshape(-1, 3, len(cells))
+        totals[:-1] += totals[-1]
+        ages = (*(age + 1 for age in self.ages), 1)
+        longer = Timeline((*self.labels, label), ages, cells.with_sums(cells.sums))
+        if len(ages) <= design.diagnosis_starts:
+            return longer
+        return longer._without(longer._least_missed(null, dispersion))
+
+    def diagnose(self, null: Null, dispersion: float, signs: tuple[int, ...]) -> Diagnosis:
+        """The start and the range that best explain the outcomes by a drift of these signs."""
+        scores = self._scores(null, dispersion, signs)
+        best = scores.max(axis=2)
+        together = best.sum(axis=0) - PRICE_OF_MIXED
+        if len(signs) == 2 and together.max() > best.max():
+            start = int(together.argmax())
+            ranges = sorted(scores[:, start].argmax(axis=1))
+            parts = tuple(self._finding(start, int(chosen)) for chosen in ranges)
+            low, high = parts[0].low, parts[1].high
+            if parts[0].high < parts[1].low:
+                within = (self.cells.low >= low) & (self.cells.high <= high)
+                _, expected, actual = self.totals[start][:, within].sum(axis=1).tolist()
+                return Diagnosis("mixed", self.labels[start], actual, expected, low, high, parts)
+        _, likeliest, chosen = np.unravel_index(scores.argmax(), scores.shape)
+        return self._finding(int(likeliest), int(chosen))
+
+    def _finding(self, start: int, chosen: int) -> Diagnosis:
+        first, stop = _ranges(len(self.cells))[:, chosen]
+        totals = self.totals[start, :, first:stop]
+        _, expected, actual = totals.sum(axis=1).tolist()
+        used = totals[0] > 0 if totals[0].any() else slice(None)
+        low, high = self.cells.low[first:stop][used], self.cells.high[first:stop][used]
+        return Diagnosis(
+            "under" if actual > expected else "over",
+            self.labels[start],
+            actual,
+            expected,
+            float(low.min()),
+            float(high.max()),
+        )
+
+    def _scores(self, null: Null, dispersion: float, signs: tuple[int, ...]) -> Floats:
+        """By sign, start and range: the log likelihood that a drift gains, less its price."""
+        first, stop = _ranges(len(self.cells))
+        volume, expected, actual = self.totals.transpose(1, 0, 2)
+        family, weight = null.family, np.ones(len(self.cells))
+        if not family.trusts_likelihood(family.default_dispersion):
+            # Weighted as in a model with a log link, amounts add up like Poisson counts.
+            middle = self.cells.low / 2 + self.cells.high / 2
+            family, weight = Poisson(), saturated(middle / family.variance(middle))
+        lines = [volume * weight, expected * weight, actual * weight, actual - expected]
+        running = np.zeros((len(lines), len(self.labels), len(self.cells) + 1))
+        np.cumsum(lines, axis=2, out=running[:, :, 1:])
+        volume, expected, actual, excess = running[:, :, stop] - running[:, :, first]
+        outcome, prediction = actual / volume, expected / volume
+        tolerated = np.clip(outcome, null.edge(prediction, -1), null.edge(prediction, 1))
+        gain = volume * family.deviance(outcome, tolerated) / (2 * dispersion)
+        gain = np.where(np.isfinite(gain) & (excess * (actual - expected) > 0), gain, 0.0)
+        price = PRICE_OF_A_CUT * (np.sign(first) + np.sign(len(self.cells) - stop))
+        return np.array([gain * (sign * excess > 0) - price for sign in signs])
+
+    def _least_missed(self, null: Null, dispersion: float) -> int:
+        """The start whose neighbours are closest for their age, but never the likeliest."""
+        ages = np.array(self.ages)
+        gaps = np.concatenate([[np.inf], ages[:-2] / ages[2:], [np.inf]])
+        gaps[self._scores(null, dispersion, null.signs).max(axis=(0, 2)).argmax()] = np.inf
+        return int(gaps.argmin())
+
+    def _without(self, start: int) -> "Timeline":
+        sums = np.delete(self.totals, start, axis=0).reshape(-1, len(self.cells))
+        return Timeline(
+            self.labels[:start] + self.labels[start + 1 :],
+            self.ages[:start] + self.ages[start + 1 :],
+            self.cells.with_sums(sums),
+        )
+
+
+@cache
+def _ranges(cells: int) -> Ints:
+    """The first cell of every range, and the one after its last."""
+    return np.array(np.triu_indices(cells + 1, k=1))
