@@ -1,0 +1,57 @@
+"""One column of a file, before anything is made of it."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from calib_core.arrays import Bools, Floats
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    #: Trimmed text with nulls for blanks or, from Parquet, values of any type.
+    cells: pa.Array
+    #: From a workbook, the cells that hold a number and so have no spelling. NaN elsewhere.
+    stored: Floats | None = None
+
+    @property
+    def is_text(self) -> bool:
+        return bool(pa.types.is_large_string(self.cells.type))
+
+    @property
+    def spelled(self) -> pa.Array:
+        """The cells that someone wrote out as text, and nulls for the others."""
+        if not self.is_text:
+            return pa.nulls(len(self.cells), pa.large_string())
+        if self.stored is None:
+            return self.cells
+        return pc.if_else(pd.isna(self.stored), self.cells, None)
+
+    @property
+    def text(self) -> pa.Array:
+        return self.cells if self.is_text else pc.cast(self.cells, pa.large_string())
+
+    def keep(self, rows: Bools) -> "Column":
+        stored = None if self.stored is None else self.stored[rows]
+        return Column(self.name, self.cells.filter(rows), stored)
+
+
+def trimmed(cells: pa.Array) -> pa.Array:
+    """Text without the space around it, and null where nothing is left."""
+    text = pc.utf8_trim_whitespace(pc.cast(cells, pa.large_string()))
+    if isinstance(text, pa.ChunkedArray):
+        text = text.combine_chunks()
+    return pc.if_else(pc.equal(text, ""), None, text)
+
+
+def matches(text: pa.Array, pattern: str) -> Bools:
+    """Which cells match the whole of `pattern`, in any letter case."""
+    return as_mask(pc.match_substring_regex(text, f"^(?:{pattern})$", ignore_case=True))
+
+
+def as_mask(flags: pa.Array) -> Bools:
+    mask: Bools = flags.fill_null(False).to_numpy(zero_copy_only=False, writable=True)
+    return mask

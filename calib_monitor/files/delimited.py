@@ -1,0 +1,149 @@
+"""CSV and TSV, with any separator."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from calib_core.errors import InputError
+from calib_monitor.config import FileFormat
+from calib_monitor.files.column import Column, trimmed
+from calib_monitor.files.content import count_lines
+from calib_monitor.files.decoding import as_utf8
+from calib_monitor.files.layout import HEAD_ROWS, Header, find_header
+from calib_monitor.files.refusals import limit_rows
+from calib_monitor.files.table import Table
+
+_SEPARATORS = "\t;|,"
+_HEAD_BYTES = 2**20
+_BATCH_ROWS = 50_000
+_LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n|\Z)")
+_OTHER_FORMATS = re.compile(rb"\s*(?:%PDF|<[?!a-zA-Z]|\[\s*\{|\{\s*\")")
+
+
+def read_delimited(name: str, content: bytes, wanted: Sequence[str], format: FileFormat) -> Table:
+    text, notes = as_utf8(name, content, format.encoding, wanted)
+    if not text or text.isspace():
+        raise InputError(f"{name} is empty; export it again")
+    if _OTHER_FORMATS.match(text):
+        raise InputError(f"{name} is JSON, HTML, XML or PDF; save it as CSV, Parquet or xlsx")
+    separator, header, first_line, start = _find_table(name, text, wanted)
+    body = memoryview(text)[start:]
+    lines = count_lines(text) + (text[-1:] not in b"\r\n") - first_line + 1
+    limit_rows(name, lines)
+    width = len(header.names)
+    overfull: dict[int, str] = {}
+    # Arrow takes a quote for text unless it follows the separator at once.
+    regular = f'{separator} "'.encode() not in text
+    cells = _read_regular(body, separator, width, lines) if regular else None
+    if cells is None:
+        cells, overfull = _read_ragged(name, body, separator, width, first_line)
+    columns = [Column(title, trimmed(cells.pop(0))) for title in header.names]
+    places = first_line + np.arange(len(columns[0].cells))
+    if 2 * len(overfull) > len(places):
+        raise _mostly_overfull(name, min(overfull), separator, width)
+    return Table(name, columns, places, format, tuple(notes), separator, overfull).tidied()
+
+
+def _find_table(name: str, text: bytes, wanted: Sequence[str]) -> tuple[str, Header, int, int]:
+    """The separator and the header, and the line and the byte at which the data begins."""
+    lines = list(islice(_LINE.finditer(text, 0, _HEAD_BYTES), HEAD_ROWS))
+    head = [line[0].decode(errors="ignore") for line in lines]
+    declared = re.fullmatch(r'"?sep=(.)"?\s*', head[0], re.IGNORECASE)
+    found = []
+    for separator in declared[1] if declared else _SEPARATORS:
+        rows, ends = _head_rows(head, separator)
+        header = find_header(rows, wanted)
+        if header.names:
+            # A separator that only the header holds is part of a name.
+            parts = any(len(row) > 1 for row in rows[header.position + 1 :])
+            found.append(((header.fit[0], parts, header.fit[1]), separator, header, ends))
+    if not found:
+        raise InputError(f"{name} has no header; put the columns' names in its first row")
+    _, separator, header, ends = max(found, key=lambda candidate: candidate[0])
+    last_line = ends[header.position]
+    return separator, header, last_line + 1, lines[last_line - 1].end()
+
+
+def _head_rows(head: list[str], separator: str) -> tuple[list[list[str]], list[int]]:
+    """The first rows, and the line on which each ends."""
+    reader = csv.reader(head, delimiter=separator, skipinitialspace=True)
+    rows, ends = [], []
+    try:
+        for row in reader:
+            rows.append(row)
+            ends.append(reader.line_num)
+    except csv.Error:
+        # The rows so far may hold the header. Reading the body then reports the fault.
+        return rows, ends
+    return rows, ends
+
+
+def _read_regular(
+    body: memoryview, separator: str, width: int, lines: int
+) -> list[pa.ChunkedArray] | None:
+    """The quick way, where each line is one row of the header's width."""
+    names = [str(position) for position in range(width)]
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(body),
+            pyarrow.csv.ReadOptions(column_names=names),
+            pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+        )
+    except (pa.ArrowInvalid, ValueError):
+        return None
+    return list(table.columns) if len(table) == lines else None
+
+
+def _read_ragged(
+    name: str, body: memoryview, separator: str, width: int, first_line: int
+) -> tuple[list[pa.ChunkedArray], dict[int, str]]:
+    """Short rows are filled with blanks. Rows with values beyond the header are reported."""
+    rows = enumerate(_rows(name, body, separator, first_line), first_line)
+    chunks: list[list[pa.Array]] = [[] for _ in range(width)]
+    overfull = {}
+    while batch := list(islice(rows, _BATCH_ROWS)):
+        for place, row in batch:
+            if len(row) > width and "".join(row[width:]).strip():
+                overfull[place] = f"the row has {len(row)} fields, but the header has {width}"
+            row += [""] * (width - len(row))
+        for position, chunk in enumerate(chunks):
+            chunk.append(pa.array([row[position] for _, row in batch], pa.large_string()))
+    return [pa.chunked_array(chunk, pa.large_string()) for chunk in chunks], overfull
+
+
+def _rows(name: str, body: memoryview, separator: str, first_line: int) -> Iterator[list[str]]:
+    taken: list[str] = []
+
+    def lines() -> Iterator[str]:
+        for line in io.TextIOWrapper(io.BytesIO(body), "utf-8", newline=""):
+            taken.append(line)
+            yield line
+
+    line = first_line
+    try:
+        for row in csv.reader(lines(), delimiter=separator, skipinitialspace=True):
+            if len(taken) > 1:
+                # A stray quote would swallow the rows after it, and only strictness tells.
+                next(csv.reader(taken, delimiter=separator, skipinitialspace=True, strict=True))
+            line += len(taken)
+            taken.clear()
+            yield row
+    except csv.Error:
+        raise InputError(
+            f"{name}, line {line}: a quote is never closed, or a value is far too long; "
+            'close the quote, and double any " within a value'
+        ) from None
+
+
+def _mostly_overfull(name: str, place: int, separator: str, width: int) -> InputError:
+    return InputError(
+        f"{name}, row {place}: like most rows, it has more fields than the {width} of the header; "
+        f"name every column, and put values that hold {separator!r} in quotes"
+    )

@@ -1,0 +1,98 @@
+"""Finding the table among a title, notes, empty rows and totals."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow.compute as pc
+
+from calib_core.arrays import Bools, Ints
+from calib_monitor.figures import counted
+from calib_monitor.files.column import Column, as_mask, matches
+
+#: The header is sought among this many rows.
+HEAD_ROWS = 200
+
+_WORD = re.compile(r"[^\W\d]")
+_NUMBER = re.compile(r"\W*\d")
+_RULE = r"[-=+| ]{3,}|```|\x1a|\(\d+ rows?( affected)?\)"
+_UNIT = re.compile(r"(?i)|-|[(\[].*[)\]]|(in )?(%|[€$£¥]|eur|usd|gbp|chf|years?|days?|count)")
+_TOTAL = r"(grand |sub)?(totals?|sum|summe|gesamt\w*|totale?|totaal|somme)\W*"
+
+
+@dataclass(frozen=True)
+class Header:
+    #: Counted from 0 among the rows that were searched.
+    position: int
+    names: list[str]
+    #: How many of the wanted columns it names, and how many of its cells are words.
+    fit: tuple[int, int]
+
+
+def folded(name: str) -> str:
+    """A column's name without what people vary: letter case, spaces, hyphens and underscores."""
+    return re.sub(r"[\s_\-\ufeff\u200b]+", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def find_header(rows: Sequence[Sequence[str]], wanted: Sequence[str]) -> Header:
+    """The row that names most of the wanted columns, and of those the one with most words."""
+    sought = set(map(folded, wanted))
+    best = Header(0, [], (0, 0))
+    for position, row in enumerate(rows):
+        names = [cell.strip() for cell in row]
+        words = {name for name in names if _WORD.search(name) and not _NUMBER.match(name)}
+        fit = (len(sought & set(map(folded, names))), len(words))
+        if fit > best.fit:
+            best = Header(position, names, fit)
+    return best
+
+
+def data_rows(columns: Sequence[Column], places: Ints) -> tuple[Bools, list[str]]:
+    """Which of the rows below the header are data, and notes on those that held something else."""
+    filled = np.zeros(len(places), dtype=np.int64)
+    for column in columns:
+        filled += as_mask(column.cells.is_valid())
+    keep = (filled > 0) & ~_rules(columns, filled)
+    repeated = _repeated_headers(columns)
+    keep &= ~repeated
+    notes = []
+    if repeated.any():
+        notes.append(f"Left out {counted(int(repeated.sum()), 'row')} repeating the header.")
+    rows = np.flatnonzero(keep)
+    if len(rows) > 1:
+        for row, what, test in ((rows[0], "units", _is_units), (rows[-1], "totals", _is_totals)):
+            if test(columns, int(row)):
+                keep[row] = False
+                notes.append(f"Left out row {places[row]}, which holds {what}.")
+    return keep, notes
+
+
+def _rules(columns: Sequence[Column], filled: Ints) -> Bools:
+    """The lines and counts that a database's console draws around its rows."""
+    rules = matches(columns[0].cells, _RULE)
+    if not rules.any():
+        return rules
+    return np.asarray(sum(matches(column.cells, _RULE).astype(int) for column in columns) == filled)
+
+
+def _repeated_headers(columns: Sequence[Column]) -> Bools:
+    """Files that were joined end to end keep their headers."""
+    same = np.ones(len(columns[0].cells), dtype=bool)
+    for column in columns:
+        if column.name and same.any():
+            same &= as_mask(pc.equal(pc.utf8_ltrim(column.cells, "\ufeff"), column.name))
+    return same
+
+
+def _is_units(columns: Sequence[Column], row: int) -> bool:
+    return all(_UNIT.fullmatch(column.cells[row].as_py() or "") for column in columns)
+
+
+def _is_totals(columns: Sequence[Column], row: int) -> bool:
+    """Its first cell says so, and no other row has that word, as a total loss might."""
+    first = next(column for column in columns if column.cells[row].is_valid)
+    if not matches(first.cells[row : row + 1], _TOTAL)[0]:
+        return False
+    return bool(pc.sum(pc.equal(first.cells, first.cells[row])).as_py() == 1)

@@ -1,0 +1,43 @@
+"""Parquet, whose columns come with their types."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet
+
+from calib_monitor.config import FileFormat
+from calib_monitor.files.column import Column, trimmed
+from calib_monitor.files.refusals import damaged, limit_rows, limit_unpacked
+from calib_monitor.files.table import Table
+
+
+def read_parquet(name: str, content: bytes, format: FileFormat) -> Table:
+    """All columns of single values. Lists, structures and raw bytes are left out."""
+    try:
+        file = pyarrow.parquet.ParquetFile(pa.BufferReader(content))
+        groups = map(file.metadata.row_group, range(file.num_row_groups))
+        limit_rows(name, file.metadata.num_rows)
+        limit_unpacked(name, sum(group.total_byte_size for group in groups))
+        flat = [field.name for field in file.schema_arrow if not pa.types.is_nested(field.type)]
+        table = file.read(flat)
+    except (pa.ArrowException, OSError) as error:
+        raise damaged(name, "Parquet file", error) from None
+    columns = [
+        Column(title.strip(), cells)
+        for title, chunks in zip(table.column_names, table.columns, strict=True)
+        if (cells := _cells(chunks)) is not None
+    ]
+    return Table(name, columns, np.arange(1, len(table) + 1), format)
+
+
+def _cells(chunks: pa.ChunkedArray) -> pa.Array | None:
+    if pa.types.is_dictionary(chunks.type):
+        chunks = chunks.cast(chunks.type.value_type)
+    kind = chunks.type
+    if isinstance(kind, pa.UuidType):
+        return trimmed(pa.array([value and str(value) for value in chunks.to_pylist()]))
+    if pa.types.is_primitive(kind) or pa.types.is_decimal(kind):
+        return chunks.combine_chunks()
+    try:
+        return trimmed(chunks)
+    except pa.ArrowException:
+        return None

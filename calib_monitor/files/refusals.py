@@ -1,0 +1,35 @@
+"""The errors that every kind of file shares."""
+
+from calib_core.errors import InputError
+from calib_monitor import limits
+
+
+def option(key: str, *values: str) -> str:
+    """The setting that settles a doubt, as the command line and as a config spell it."""
+    flag = "--" + key.replace("_", "-")
+    return f"give {flag} (in a config, {key}:) as {' or '.join(values)}"
+
+
+def damaged(name: str, kind: str, error: BaseException) -> InputError:
+    cause = (str(error).splitlines() or [type(error).__name__])[0][:200]
+    return InputError(f"{name} is damaged or no {kind} ({cause}); export it again")
+
+
+def limit_size(name: str, size: int) -> None:
+    if size > limits.FILE_BYTES:
+        raise _beyond(f"{name} is larger than", f"{limits.FILE_BYTES / 2**30:g} GiB")
+
+
+def limit_unpacked(name: str, size: int) -> None:
+    if size > limits.UNPACKED_BYTES:
+        raise _beyond(f"{name} unpacks to more than", f"{limits.UNPACKED_BYTES / 2**30:g} GiB")
+
+
+def limit_rows(name: str, rows: int) -> None:
+    """A file is read whole, so it may hold as much as one period."""
+    if rows > limits.PERIOD_ROWS:
+        raise _beyond(f"{name} has more rows than", f"{limits.PERIOD_ROWS:,}")
+
+
+def _beyond(cause: str, limit: str) -> InputError:
+    return InputError(f"{cause} the limit of {limit}; split it, or load it into a database")

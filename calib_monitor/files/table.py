@@ -1,0 +1,132 @@
+"""A file's table, and its columns as numbers, days or labels."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from calib_core.arrays import Floats, Ints
+from calib_core.errors import InputError
+from calib_monitor.config import FileFormat, near_miss
+from calib_monitor.files.column import Column, as_mask
+from calib_monitor.files.dates import Days, Doubt, parse_days
+from calib_monitor.files.layout import data_rows, folded
+from calib_monitor.files.numbers import decimal_mark, parse_numbers
+from calib_monitor.files.refusals import option
+
+#: Rows of the other columns that are asked for the decimal mark.
+_WITNESSES = 10_000
+
+
+class AmbiguityError(InputError):
+    """The file can be read in two ways, and the setting `key` says which is right."""
+
+    def __init__(self, cause: str, key: str, choices: Sequence[str]) -> None:
+        super().__init__(f"{cause}; {option(key, *map(repr, choices))}")
+        self.key, self.choices = key, tuple(choices)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns are found whatever their letter case and spaces, and read only when asked for."""
+
+    #: The file's name, for messages.
+    name: str
+    columns: Sequence[Column]
+    #: Each row's number as a spreadsheet shows it.
+    places: Ints
+    format: FileFormat
+    #: What was assumed or left out.
+    notes: tuple[str, ...] = ()
+    #: Between the fields of a text file.
+    separator: str | None = None
+    #: By place, the lines with more fields than the header, whose values may have slipped.
+    overfull: Mapping[int, str] = field(default_factory=dict)
+
+    def tidied(self) -> Self:
+        """The table without the rows that are no data, and the columns that are nothing."""
+        keep, notes = data_rows(self.columns, self.places)
+        columns = [c for c in self.columns if c.name or c.cells.null_count < len(c.cells)]
+        if not keep.all():
+            columns = [column.keep(keep) for column in columns]
+        return replace(self, columns=columns, places=self.places[keep], notes=(*self.notes, *notes))
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns if column.name]
+
+    def has(self, name: str) -> bool:
+        return folded(name) in map(folded, self.names)
+
+    def column(self, name: str) -> Column:
+        alike = [c for c in self.columns if c.name and folded(c.name) == folded(name)]
+        found = [column for column in alike if column.name == name.strip()] or alike
+        if not found:
+            raise InputError(f"{self.name} has no column {name!r}; {near_miss(name, self.names)}")
+        if not all(column.cells.equals(found[0].cells) for column in found[1:]):
+            spelled = " and ".join(repr(column.name) for column in found)
+            raise InputError(f"{self.name} has the columns {spelled}, which differ; rename one")
+        return found[0]
+
+    def labels(self, name: str) -> "pd.Series[str]":
+        """The text as it was typed, so that NA and 007 stay. Only a blank is missing."""
+        return pd.Series(self.column(name).text, dtype="str")
+
+    def numbers(self, name: str, *, words: bool = False) -> Floats:
+        """NaN where a cell is blank or no number. `words` allows yes and no."""
+        column = self.column(name)
+        return parse_numbers(
+            column, self.format.decimal, lambda row: self._decimal(column, row), words=words
+        )
+
+    def unreadable(self, name: str, numbers: Floats) -> "pd.Series[str]":
+        """By row, the text of the cells that are not blank and gave no number."""
+        column = self.column(name)
+        rows = np.isnan(numbers) & as_mask(pc.invert(column.cells.is_null(nan_is_null=True)))
+        text = column.keep(rows).text.to_pylist()
+        return pd.Series(text, index=np.flatnonzero(rows), dtype="str")
+
+    def days(self, name: str, zone: ZoneInfo) -> Days:
+        """NaT where a cell is blank or no date."""
+        column = self.column(name)
+
+        def refuse(doubt: Doubt) -> str:
+            days = " or ".join(f"{day.day} {day:%B %Y}" for day in doubt.readings.values())
+            cause = f"{self._cell(column, doubt.position)}, which may be {days}"
+            raise AmbiguityError(cause, "date_order", list(doubt.readings))
+
+        return parse_days(column, zone, self.format.date_order, refuse)
+
+    def values(self, name: str) -> pd.Series:
+        """Numbers if the column holds little else and no code such as 007, or else labels."""
+        column = self.column(name)
+        if not column.is_text:
+            return pd.Series(column.cells.to_pandas())
+        if pc.any(pc.match_substring_regex(column.cells, r"^0\d")).as_py():
+            return self.labels(name)
+        numbers = self.numbers(name)
+        mostly = 2 * np.isfinite(numbers).sum() > len(self) - column.cells.null_count
+        return pd.Series(numbers) if mostly else self.labels(name)
+
+    def _decimal(self, column: Column, row: int) -> str:
+        witnesses: list[pa.Array] = [
+            other.spelled[:_WITNESSES] for other in self.columns if other is not column
+        ]
+        if mark := decimal_mark(witnesses):
+            return mark
+        # Where commas part the fields, a point is the decimal mark.
+        if self.separator == "," and not pc.any(pc.match_substring(column.cells, ",")).as_py():
+            return "."
+        cause = f"{self._cell(column, row)}, where the mark may part decimals or thousands"
+        raise AmbiguityError(cause, "decimal", ".,")
+
+    def _cell(self, column: Column, row: int) -> str:
+        return f"{self.name}, row {self.places[row]}: {column.name} is {column.text[row].as_py()!r}"
