@@ -49,7 +49,7 @@ def _likeliest(rows: Sample, deviance: float) -> float:
 
     if deviance == 0:
         return 0.0
-    informative = np.count_nonzero(rows.outcome != rows.family.outcome_range.low)
+    informative = int(np.sum(rows.outcome != rows.family.outcome_range.low))
     # Tweedie likelihoods near a power of 1 have several peaks, so a grid picks among them first.
     grid = np.log(deviance / max(informative, 1)) + np.linspace(-5, 2, 29)
     best = grid[np.argmin([loss(point) for point in grid])]

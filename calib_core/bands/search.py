@@ -16,6 +16,7 @@ from calib_core.families import Family
 BOXES_AT_ONCE = 20_000
 #: The search starts from at most 2⁴ blocks a side.
 FIRST_SPLITS = 4
+QUARTERS: Ints = np.array([[[0, 0, 1, 1]], [[0, 1, 0, 1]]])
 
 
 def pair_level(reach: Ints, alpha: float) -> float:
@@ -77,7 +78,7 @@ class _Search:
             if width == 1:
                 self._tighten(boxes[0], boxes[1])
                 continue
-            quarters = (2 * boxes[:, :, None] + [[[0, 0, 1, 1]], [[0, 1, 0, 1]]]).reshape(2, -1)
+            quarters = (2 * boxes[:, :, None] + QUARTERS).reshape(2, -1)
             quarters = quarters[:, np.argsort(quarters[0], kind="stable")]
             for start in range(0, quarters.shape[1], BOXES_AT_ONCE):
                 waiting.append((width // 2, quarters[:, start : start + BOXES_AT_ONCE]))

@@ -98,7 +98,8 @@ class Bounded(Binomial):
 
     def tail(self, outcome: Floats, size: Floats, mean: Floats, *, below: bool) -> Floats:
         """Hoeffding's bound on the tail, which holds for every distribution on [0, 1]."""
-        return np.exp(-(np.maximum(self.surprise(outcome, size, mean, below=below), 0) ** 2) / 2)
+        surprise = np.maximum(self.surprise(outcome, size, mean, below=below), 0)
+        return np.asarray(np.exp(-(surprise**2) / 2))
 
     def mean_bound(self, outcome: Floats, size: Floats, delta: float, *, upper: bool) -> Floats:
         return invert_tail(self, outcome, size, delta, upper=upper)
