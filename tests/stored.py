@@ -88,7 +88,7 @@ class Filler:
         period = Period(date(2015, 1, 1), "month").shifted(position)
         return {
             "epoch_id": self.epoch_id,
-            "position": position,
+            "position": position + 1,
             "start": period.start,
             "period": period.label,
             "rows": 1000,

@@ -41,7 +41,7 @@ def alerts(
     ] = None,
     json: JsonOption = False,
 ) -> None:
-    """List alerts, newest first; or acknowledge, resolve and test them.
+    """List alerts, the unresolved first; or acknowledge, resolve and test them.
 
     Example: calibwatch alerts --state unresolved
     """

@@ -94,8 +94,9 @@ def list_alerts(
     limit: int | None = None,
     offset: int = 0,
 ) -> list[Alert]:
-    """Newest first."""
-    query = _matching(wanted).order_by(alerts.c.id.desc()).limit(limit).offset(offset)
+    """The unresolved before the resolved, and then the newest first."""
+    order = (alerts.c.state == "resolved", alerts.c.id.desc())
+    query = _matching(wanted).order_by(*order).limit(limit).offset(offset)
     ids = query.with_only_columns(alerts.c.id)
     changes, sendings = (
         grouped(

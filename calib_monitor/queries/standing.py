@@ -110,7 +110,7 @@ def recent_evidence(connection: Connection) -> dict[str, list[float]]:
         select(monitors.c.name, periods.c.log_e)
         .join_from(monitors, epochs, _CURRENT)
         .join(periods)
-        .where(periods.c.position >= epochs.c.periods - RECENT_PERIODS)
+        .where(periods.c.position > epochs.c.periods - RECENT_PERIODS)
         .order_by(periods.c.epoch_id, periods.c.position)
     )
     curves: dict[str, list[float]] = {}

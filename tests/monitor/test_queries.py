@@ -145,7 +145,7 @@ def test_delivered_means_every_channel_got_the_raising(connection, motor, sendin
     assert (alert.delivered, len(alert.deliveries)) == (delivered, len(sendings))
 
 
-def test_alerts_are_filtered_and_paged_newest_first(connection, config, motor):
+def test_alerts_are_filtered_ordered_and_paged(connection, config, motor):
     motor.alert("drift", state="acknowledged").alert("stale", state="resolved").alert("audit")
     Filler(connection, config, "home").alert("drift")
     unresolved = AlertFilter(state="unresolved")
@@ -153,7 +153,7 @@ def test_alerts_are_filtered_and_paged_newest_first(connection, config, motor):
     def ids(*wanted, **page):
         return [alert.id for alert in list_alerts(connection, *wanted, **page)]
 
-    assert ids() == [4, 3, 2, 1]
+    assert ids() == [4, 3, 1, 2]
     assert ids(unresolved, limit=2, offset=1) == [3, 1]
     assert ids(replace(unresolved, monitor="motor", kind="drift")) == [1]
     assert count_alerts(connection, unresolved) == 3
