@@ -1,5 +1,6 @@
 """The sections that say where a monitor's rows are, and what makes them fit for use."""
 
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -86,6 +87,17 @@ class Expectation(Section):
 
     type: Name
     arguments: Annotated[dict[str, Any], Field(alias="kwargs")] = Field(default_factory=dict)
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns that it checks."""
+        keys = ("column", "column_A", "column_B", "column_list")
+        return [str(name) for key in keys for name in as_list(self.arguments.get(key))]
+
+    def columns_among(self, available: Iterable[str]) -> list[str]:
+        """The columns that it needs: those it checks, and those that its row condition names."""
+        condition = str(self.arguments.get("row_condition") or "")
+        return self.columns + [name for name in available if name and name in condition]
 
 
 class Quality(Section):

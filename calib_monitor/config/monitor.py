@@ -111,6 +111,12 @@ class Monitor(Model):
     def calendar(self) -> Calendar:
         return Calendar(self.period, ZoneInfo(self.timezone), self.maturity)
 
+    @property
+    def counts_claims(self) -> bool:
+        """Whether the join's number of claims is the exposure: a severity is for one claim."""
+        summed = self.outcomes is not None and self.outcomes.aggregate == "sum"
+        return summed and not self.columns.exposure and self.distribution.outcome_range.strict
+
     def evidence_settings(self) -> dict[str, Any]:
         """The settings that the evidence depends on, and that an epoch therefore fixes."""
         keys = {*Model.model_fields, "period", "maturity", "timezone", "start"}

@@ -1,0 +1,41 @@
+"""Where scored rows come from: a database or a file. Sources are only ever read."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import pandas as pd
+
+from calib_monitor.config import Monitor, SourceConfig
+from calib_monitor.sources.base import Source
+
+__all__ = ["Source", "open_source", "peek"]
+
+# Each kind is imported on use, so that reading a file needs no SQLAlchemy.
+
+
+@contextmanager
+def open_source(monitor: Monitor, folder: Path) -> Iterator[Source]:
+    """The monitor's source, with every name checked. Relative paths start at `folder`."""
+    if monitor.source.file:
+        from calib_monitor.sources.file import FileSource
+
+        yield FileSource(monitor)
+    else:
+        from calib_monitor.sources.database import Database
+        from calib_monitor.sources.sql import SqlSource
+
+        yield SqlSource(Database(monitor.source, folder), monitor)
+
+
+def peek(source: SourceConfig, folder: Path, rows: int = 1000) -> pd.DataFrame:
+    """The first rows of a table or query. NUMERIC columns come as floats."""
+    from calib_monitor.sources.database import Database, Statement
+    from calib_monitor.sources.relations import find_relation
+
+    database = Database(source, folder)
+    relation = find_relation(database, source, "source")
+    columns = ", ".join(column.sql for column in relation.columns.values())
+    found = database.rows(Statement(f"SELECT {columns} FROM {relation.sql} LIMIT {rows:d}"))
+    records = [tuple(row) for row in found]
+    return pd.DataFrame.from_records(records, columns=list(relation.columns), coerce_float=True)

@@ -1,7 +1,7 @@
 """What every source provides."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -37,6 +37,11 @@ class Totals:
 class BadRow:
     id: str
     reason: str
+
+
+def row_name(ids: Iterable[str | None]) -> str:
+    """What a row is called, given the text of its id columns."""
+    return ", ".join(part or "?" for part in ids) or "?"
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,197 @@
+"""Sorting the rows of a batch of periods into those that are kept and those set aside."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from calib_core.arrays import Bools, Floats, Ints
+from calib_core.sample import Sample
+from calib_monitor.config import Expectation, Model, Monitor
+from calib_monitor.errors import OperationalError
+from calib_monitor.periods import Period
+from calib_monitor.quality import checker
+from calib_monitor.quality.hints import find_hints
+from calib_monitor.quality.inspection import Inspection
+from calib_monitor.quality.own import OwnExpectation, load_expectations
+from calib_monitor.quality.rules import family_rules, id_codes
+from calib_monitor.sources.base import BadRow, Rows, row_name
+from calib_monitor.sources.cells import as_text
+
+#: Gives the reason for each of some rows.
+Explain = Callable[[Ints], list[str]]
+
+
+def inspect_periods(rows: Rows, periods: Sequence[Period], monitor: Monitor) -> list[Inspection]:
+    """One inspection for each period. None depends on the other periods in the batch."""
+    gate = _Gate(rows, monitor, monitor.quality.expectations)
+    order = np.argsort(rows.period, kind="stable")
+    ends = np.cumsum(np.bincount(rows.period, minlength=len(periods)))
+    return [gate.inspect(members) for members in np.split(order, ends)[:-1]]
+
+
+def inspect_rows(
+    rows: Rows, model: Model, *, expectations: Sequence[Expectation] = (), name: str = ""
+) -> Inspection:
+    """All rows as one sample. `name` says whose they are, in the text of failed expectations.
+
+    An id may recur, as a renewed policy does, if `rows.period` tells its rows apart.
+    """
+    gate = _Gate(rows, model, expectations)
+    return gate.inspect(np.arange(len(rows.numbers)), f"{name}: " if name else "")
+
+
+class _Gate:
+    """Validates the whole batch at once, and then reports on any part of it."""
+
+    def __init__(self, rows: Rows, model: Model, expectations: Sequence[Expectation]) -> None:
+        self._rows, self._model = rows, model
+        self._numbers = {str(role): v.to_numpy(np.float64) for role, v in rows.numbers.items()}
+        self._labels = {str(name): column for name, column in rows.labels.items()}
+        self._without_claims = _without_claims(self._numbers, model)
+        self._usable = ~self._without_claims
+        #: For each bad row, the first rule that it breaks and the reason to record.
+        self._faults: dict[int, tuple[str, str]] = {}
+        self._by_period = load_expectations(expectations)
+        if len(rows.numbers):
+            self._check_batch()
+
+    def _check_batch(self) -> None:
+        rows = self._rows
+        # The gate's own columns go under names that none of the user's has.
+        prefix = "_" * max((len(str(name)) for name in rows.extra), default=0) + "rule"
+        columns: dict[str, Any] = {str(name): column for name, column in rows.extra.items()}
+        checks: list[tuple[Any, str, Explain]] = []
+        explain: Explain
+        if len(rows.ids.columns):
+            columns[prefix] = id_codes(rows)
+            for kind, title, reason in (
+                ("not_be_null", "id must be present", "id is missing"),
+                ("be_unique", "id must be unique", "id occurs more than once in its period"),
+            ):
+                expected = checker.expectation(
+                    f"expect_column_values_to_{kind}", {"column": prefix}
+                )
+                checks.append((expected, title, partial(_repeated, reason)))
+        for position, rule in enumerate(family_rules(self._numbers, self._model)):
+            # A null would pass any range, and a row that is left out must pass them all.
+            measure = np.where(np.isnan(rule.measure), np.inf, rule.measure)
+            measure[self._without_claims] = np.nan
+            columns[name := f"{prefix}{position}"] = measure
+            explain = partial(rule.reasons, unreadable=rows.unreadable)
+            checks.append(
+                (rule.expectation(name), f"{rule.subject} must be {rule.wanted}", explain)
+            )
+        own = [one for one in self._by_period if one.row_by_row]
+        verdicts = checker.validate(
+            pd.DataFrame(columns, copy=False),
+            [check[0] for check in checks] + [o.loaded for o in own],
+        )
+        for (_, title, explain), verdict in zip(checks, verdicts, strict=False):
+            if verdict.unexpected is None:
+                raise OperationalError(f"could not check that {title}: {verdict.error}")
+            self._set_aside(verdict.unexpected, title, explain)
+        for one, verdict in zip(own, verdicts[len(checks) :], strict=True):
+            # One that fails to run is tried on each period, so that it holds only those at fault.
+            if self._applied(one, verdict):
+                self._by_period.remove(one)
+
+    def _applied(self, own: OwnExpectation, verdict: checker.Verdict) -> bool:
+        """Set aside the rows that the verdict names, if it is of that kind."""
+        if not own.sets_aside or verdict.unexpected is None:
+            return False
+        self._set_aside(verdict.unexpected, own.title, partial(own.reasons, self._rows.extra))
+        return True
+
+    def _set_aside(self, rows: Ints, rule: str, explain: Explain) -> None:
+        rows = rows[self._usable[rows]]
+        self._usable[rows] = False
+        for row, reason in zip(rows.tolist(), explain(rows), strict=True):
+            self._faults[row] = (rule, reason)
+
+    def _check_period(self, members: Ints) -> list[str]:
+        if not (self._by_period and len(members)):
+            return []
+        frame = self._rows.extra.iloc[members].infer_objects()
+        verdicts = checker.validate(frame, [own.loaded for own in self._by_period])
+        return [
+            own.failure(verdict)
+            for own, verdict in zip(self._by_period, verdicts, strict=True)
+            if not (self._applied(own, verdict) or verdict.met)
+        ]
+
+    def inspect(self, members: Ints, prefix: str = "") -> Inspection:
+        failed = self._check_period(members)
+        usable, left_out = self._usable[members], self._without_claims[members]
+        kept, bad = members[usable], members[~usable & ~left_out]
+        sample = self._sample(kept)
+        rules = Counter(self._faults[row][0] for row in bad.tolist())
+        impossible = self._names(kept[sample.impossible]) if sample else []
+        return Inspection(
+            rows=len(members),
+            sample=sample,
+            kept=kept,
+            labels={name: column.iloc[kept] for name, column in self._labels.items()},
+            amount=self._numbers["amount"][kept] if "amount" in self._numbers else None,
+            set_aside=self._bad_rows(bad),
+            broken=dict(sorted(rules.items(), key=lambda item: (-item[1], item[0]))),
+            without_claims=int(left_out.sum()),
+            impossible_ids=tuple(sorted(impossible, key=_natural)),
+            failed=tuple(prefix + failure for failure in failed),
+            hints=self._hints(members) if len(bad) else (),
+        )
+
+    def _sample(self, kept: Ints) -> Sample | None:
+        if not len(kept):
+            return None
+        model = self._model
+        columns = {role: v[kept] for role, v in self._numbers.items() if role != "amount"}
+        return Sample(
+            model.distribution,
+            columns["prediction"],
+            columns["outcome"],
+            exposure=columns.get("exposure"),
+            weight=columns.get("weight"),
+            dispersion=model.dispersion,
+        )
+
+    def _hints(self, members: Ints) -> tuple[str, ...]:
+        numbers = {role: v[members] for role, v in self._numbers.items() if role != "amount"}
+        return find_hints(numbers, self._model.distribution)
+
+    def _bad_rows(self, rows: Ints) -> tuple[BadRow, ...]:
+        reasons = (self._faults[row][1] for row in rows.tolist())
+        found = map(BadRow, self._names(rows), reasons)
+        return tuple(sorted(found, key=lambda bad: (_natural(bad.id), bad.reason)))
+
+    def _names(self, rows: Ints) -> list[str]:
+        if not len(rows):
+            return []
+        ids, places = self._rows.ids, self._rows.places
+        columns = [map(as_text, column.iloc[rows].tolist()) for _, column in ids.items()]
+        parts = list(zip(*columns, strict=True)) or [()] * len(rows)
+        return [
+            row_name(own) if any(own) or places is None else f"row {places[row]}"
+            for row, own in zip(rows.tolist(), parts, strict=True)
+        ]
+
+
+def _without_claims(numbers: dict[str, Floats], model: Model) -> Bools:
+    """Where an outcome cannot be 0, it is a severity, and says nothing of a row without claims."""
+    outcome = numbers["outcome"]
+    if not model.distribution.outcome_range.strict:
+        return np.zeros(len(outcome), dtype=bool)
+    claims = numbers.get("weight", numbers.get("exposure", 1))
+    return np.asarray((outcome == 0) | (np.isnan(outcome) & (claims == 0)))
+
+
+def _repeated(reason: str, rows: Ints) -> list[str]:
+    return [reason] * len(rows)
+
+
+def _natural(name: str) -> tuple[int, str]:
+    """An order in which 9 comes before 10."""
+    return len(name), name

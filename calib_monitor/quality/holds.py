@@ -1,0 +1,98 @@
+"""When a period must wait for its data to be mended, or for someone to accept it."""
+
+import math
+import statistics
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from calib_core.sample import Sample
+from calib_monitor.figures import counted, format_total
+from calib_monitor.quality.inspection import Inspection
+
+EXAMPLES = 5
+#: With so many events expected, a calibrated model sees none with chance e⁻²⁰, or 2 in 10⁹.
+MANY_EVENTS = 20
+#: Where nothing says how often claims occur, one row in a hundred is taken to have one.
+RARE = 0.01
+#: The share of its usual size below which the newest period looks half loaded.
+SMALL_SHARE = 0.6
+
+
+@dataclass(frozen=True)
+class Hold:
+    #: bad_rows, expectations, no_rows, no_events or partial.
+    cause: str
+    message: str
+
+
+def hold_reason(
+    inspection: Inspection, *, max_bad_share: float, recent_rows: Sequence[int], newest: bool
+) -> Hold | None:
+    """Why the period must not become evidence as it stands, if it must not.
+
+    `recent_rows` are the sizes of the last counted periods, oldest first. `newest` says that no
+    later period has rows.
+    """
+    sample = inspection.sample
+    if inspection.bad_share > max_bad_share:
+        return Hold(
+            "bad_rows", _bad_rows(inspection, f"above the {100 * max_bad_share:g}% allowed")
+        )
+    if inspection.failed:
+        return Hold("expectations", "\n".join(inspection.failed))
+    if sample is None and (inspection.set_aside or not inspection.rows):
+        return Hold("no_rows", _bad_rows(inspection, "and none is left to test"))
+    if sample is None and inspection.without_claims * RARE >= MANY_EVENTS:
+        return _no_events(f"None of the {inspection.rows:,} rows has a claim")
+    if sample is not None and not sample.outcome.any() and _events(sample) >= MANY_EVENTS:
+        expected = format_total(sample.expected)
+        return _no_events(f"Every outcome is 0, where a total of {expected} was expected")
+    if newest and _is_partial(inspection.rows, recent_rows):
+        return Hold(
+            "partial",
+            f"It has {counted(inspection.rows, 'row')}, where recent periods had about "
+            f"{statistics.median(recent_rows):,.0f}, so it may be only partly loaded. It is taken "
+            "once it has grown, or a later period has rows.",
+        )
+    return None
+
+
+def _bad_rows(inspection: Inspection, verdict: str) -> str:
+    bad, judged = inspection.set_aside, inspection.rows - inspection.without_claims
+    if not bad:
+        return "There are no rows."
+    share = f"{100 * inspection.bad_share:.3g}%"
+    lines = [f"Bad rows: {len(bad):,} of {judged:,} ({share}), {verdict}."]
+    lines += [f"- {rule}: {counted(rows, 'row')}" for rule, rows in inspection.broken.items()]
+    lines += ["For example:", *(f"- {row.id}: {row.reason}" for row in bad[:EXAMPLES])]
+    return "\n".join([*lines, *inspection.hints])
+
+
+def _no_events(finding: str) -> Hold:
+    return Hold("no_events", f"{finding}. The outcomes may not be loaded, or their keys not match.")
+
+
+def _events(sample: Sample) -> float:
+    """About minus the log of the chance that a calibrated model sees no event."""
+    family = sample.family
+    if family.counts or not family.takes_dispersion:
+        # Counts whose dispersion is unknown are allowed to come in pairs.
+        return sample.expected / (sample.dispersion or 2)
+    if sample.dispersion is None:
+        return RARE * min(float(sample.volume.sum()), np.count_nonzero(sample.prediction))
+    deviance = family.deviance(sample.outcome, sample.prediction)
+    return float(sample.volume @ deviance) / (2 * sample.dispersion)
+
+
+def _is_partial(rows: int, recent: Sequence[int]) -> bool:
+    if not recent:
+        return False
+    usual = statistics.median(recent)
+    # A small book halves by chance.
+    if rows >= SMALL_SHARE * usual or usual - rows <= 3 * math.sqrt(usual):
+        return False
+    # Nor is a dip suspect if it keeps coming, as weekends do.
+    dips = [size for i, size in enumerate(recent) if size < SMALL_SHARE * max(recent[: i + 1])]
+    return sum(SMALL_SHARE * size < rows for size in dips) < 2

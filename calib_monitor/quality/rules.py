@@ -1,0 +1,117 @@
+"""What a family asks of each row, as expectations. A row that meets them all fits a `Sample`."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from calib_core.arrays import NON_NEGATIVE, POSITIVE, REAL, Floats, Interval, Ints
+from calib_core.sample import WHOLE_SLACK, resolve_dispersion
+from calib_monitor.config import Model
+from calib_monitor.quality import checker
+from calib_monitor.sources.base import Rows
+
+#: Squares and products of larger values overflow. They are placeholders, such as 1.8e308.
+LARGEST = 1e100
+#: How far a count may lie from a whole number.
+COUNT_SLACK = 1e-6
+
+
+@dataclass(frozen=True)
+class Rule:
+    """`measure` must lie in a range. Messages quote `values`, under the name `subject`."""
+
+    subject: str
+    values: Floats
+    wanted: str
+    measure: Floats
+    within: Interval
+
+    @classmethod
+    def ranged(cls, subject: str, values: Floats, within: Interval) -> "Rule":
+        return cls(subject, values, str(within), values, within)
+
+    @classmethod
+    def whole(cls, subject: str, values: Floats, wanted: str, slack: float | Floats) -> "Rule":
+        excess = np.abs(values - np.rint(values)) - slack
+        return cls(subject, values, wanted, excess, Interval(high=0))
+
+    def expectation(self, column: str) -> Any:
+        arguments = {
+            "column": column,
+            "min_value": max(self.within.low, -LARGEST),
+            "max_value": min(self.within.high, LARGEST),
+            "strict_min": self.within.strict,
+            "strict_max": self.within.strict,
+        }
+        return checker.expectation("expect_column_values_to_be_between", arguments)
+
+    def reasons(self, rows: Ints, unreadable: Mapping[str, "pd.Series[str]"]) -> list[str]:
+        texts = dict(unreadable[self.subject].items()) if self.subject in unreadable else {}
+        return [
+            f"{self.subject} is {self._fault(value, texts.get(row))}"
+            for row, value in zip(rows.tolist(), self.values[rows].tolist(), strict=True)
+        ]
+
+    def _fault(self, value: float, text: str | None) -> str:
+        if text is not None:
+            return f"{text[:40]!r}; it must be a number"
+        if math.isnan(value):
+            return "missing"
+        if abs(value) >= LARGEST:
+            return f"{value:.3g}; it must be finite, and below {LARGEST:g} in size"
+        return f"{value:.10g}; it must be {self.wanted}"
+
+
+def family_rules(numbers: Mapping[str, Floats], model: Model) -> list[Rule]:
+    """In the order in which a row's faults are looked for."""
+    family = model.distribution
+    rules = [Rule.ranged("prediction", numbers["prediction"], family.prediction_range)]
+    with np.errstate(all="ignore"):
+        for role in numbers.keys() & {"exposure", "weight"}:
+            rules.append(Rule.ranged(role, numbers[role], POSITIVE))
+            if family.counts_trials:
+                rules.append(Rule.whole(role, numbers[role], "a whole number of trials", 0))
+        rules += _outcome_rules(numbers, model)
+    if "amount" in numbers:
+        rules.append(Rule.ranged("amount", numbers["amount"], NON_NEGATIVE))
+    return rules
+
+
+def _outcome_rules(numbers: Mapping[str, Floats], model: Model) -> Iterator[Rule]:
+    family, outcome = model.distribution, numbers["outcome"]
+    allowed = family.outcome_range
+    if "exposure" in numbers:
+        total = Interval(allowed.low, strict=allowed.strict) if allowed != REAL else REAL
+        yield Rule.ranged("outcome", outcome, total)
+        yield Rule.ranged("outcome / exposure", outcome / numbers["exposure"], allowed)
+    else:
+        wanted = "0 or 1" if family.binary else str(allowed)
+        yield Rule("outcome", outcome, wanted, outcome, allowed)
+    if not family.counts or resolve_dispersion(family, model.dispersion) not in (1, None):
+        return
+    if family.binary:
+        yield Rule.whole("outcome", outcome, "0 or 1", 0)
+    elif "weight" in numbers:
+        totals = outcome * numbers["weight"]
+        slack = WHOLE_SLACK * np.maximum(1, totals)
+        yield Rule.whole("outcome × weight", totals, "a whole count", slack)
+    else:
+        yield Rule.whole("outcome", outcome, "a whole count", COUNT_SLACK)
+
+
+def id_codes(rows: Rows) -> Floats:
+    """For each row a number that only rows of the same id and period share; NaN without an id."""
+    codes, missing = rows.period, np.zeros(len(rows.period), dtype=bool)
+    for _, column in rows.ids.items():
+        own, distinct = pd.factorize(column)
+        missing |= own < 0
+        if not pd.api.types.is_numeric_dtype(distinct):
+            missing |= own == distinct.get_indexer(pd.Index([""], dtype=object))[0]
+        if int(codes.max()) * len(distinct) >= 2**52:
+            codes = pd.factorize(codes)[0]
+        codes = codes * len(distinct) + own
+    return np.where(missing, np.nan, codes)

@@ -1,0 +1,135 @@
+"""A monitor's rows in a database."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import closing
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from calib_core.arrays import Bools, Ints
+from calib_monitor.config import Monitor
+from calib_monitor.errors import ConfigError
+from calib_monitor.periods import Period
+from calib_monitor.sources import cells
+from calib_monitor.sources.base import BadRow, Rows, Survey, Totals, row_name
+from calib_monitor.sources.database import Database, Statement
+from calib_monitor.sources.slots import FIRST_DAY
+from calib_monitor.sources.statements import Statements
+
+UNDATED_ROWS = 1000
+#: Unreadable times to look for at once; databases limit the values in a statement.
+UNDATED_SLOTS = 10_000
+
+
+class SqlSource:
+    def __init__(self, database: Database, monitor: Monitor) -> None:
+        self._database, self._monitor = database, monitor
+        self._statements = Statements(database, monitor)
+        self._slots = self._statements.slots
+        with database.reading(
+            "outcomes.key" if monitor.outcomes else "source", ConfigError
+        ) as link:
+            database.execute(link, self._statements.rows(FIRST_DAY, FIRST_DAY, "LIMIT 0")).close()
+
+    def survey(self, since: Period | None) -> Survey:
+        self._refuse_ambiguity()
+        groups: dict[Period | None, list[Sequence[Any]]] = defaultdict(list)
+        for group in self._database.rows(self._statements.totals(since.start if since else None)):
+            groups[self._slots.period(group[0])].append(group)
+        undated = groups.pop(None, [])
+        if since:
+            older = self._database.rows(self._statements.counts_before(since.start))
+            undated += [group for group in older if self._slots.period(group[0]) is None]
+        periods = sorted(period for period in groups if period and not (since and period < since))
+        totals = {period: _added(groups[period]) for period in periods}
+        return Survey(totals, sum(group[1] for group in undated), self._undated_rows(undated))
+
+    def _undated_rows(self, groups: Sequence[Sequence[Any]]) -> tuple[BadRow, ...]:
+        if not groups:
+            return ()
+        slots = sorted({group[0] for group in groups} - {None}, key=str)[:UNDATED_SLOTS]
+        found = self._database.rows(self._statements.undated(slots, UNDATED_ROWS))
+        column = self._monitor.columns.time
+        return tuple(
+            BadRow(
+                row_name(map(cells.as_text, ids)),
+                f"{column} is {time[:40]!r}; it must be a date such as 2024-03-05"
+                if time
+                else f"{column} is missing",
+            )
+            for *ids, time in found
+        )
+
+    def _refuse_ambiguity(self) -> None:
+        """Outcomes must not count in two periods. Within one, the gate sees the repeated id."""
+        if (join := self._statements.join) is None:
+            return
+        with closing(self._database.chunks(self._statements.recurring())) as chunks:
+            rows = (row for chunk in chunks for row in chunk)
+            for key, copies in groupby(rows, key=lambda row: tuple(row[1:])):
+                periods = sorted({p for row in copies if (p := self._slots.period(row[0]))})
+                if len(periods) > 1:
+                    names = ", ".join(self._monitor.columns.id)
+                    raise ConfigError(
+                        f"outcomes.key: the join is ambiguous: {names} "
+                        f"{row_name(map(cells.as_text, key))} is in both {periods[0]} and "
+                        f"{periods[1]}, so its rows in {join.title} could belong to either; give "
+                        "columns.id and outcomes.key a further column, such as the policy year"
+                    )
+
+    def read(self, periods: Sequence[Period]) -> Rows:
+        start, end = (periods[0].start, periods[-1].end) if periods else (FIRST_DAY, FIRST_DAY)
+        statements = self._statements
+        packed, extra = self._fetch(statements.rows(start, end))
+        position = self._positions(packed.pop(0), periods)
+        if not (wanted := position >= 0).all():
+            packed = [_only(parts, wanted) for parts in packed]
+            position, extra = position[wanted], extra[wanted].reset_index(drop=True)
+        index = pd.RangeIndex(len(position))
+        ids = {name: cells.ids(packed.pop(0)) for name in statements.ids}
+        numbers = {role: cells.numbers(packed.pop(0)) for role in statements.numbers}
+        labels = {name: cells.labels(packed.pop(0)) for name in statements.labels}
+        return Rows(
+            ids=pd.DataFrame(ids, index, copy=False),
+            period=position,
+            numbers=pd.DataFrame({role: pair[0] for role, pair in numbers.items()}, copy=False),
+            unreadable={role: pair[1] for role, pair in numbers.items() if len(pair[1])},
+            labels=pd.DataFrame(labels, index, copy=False),
+            extra=extra,
+        )
+
+    def _fetch(self, statement: Statement) -> tuple[list[list[pa.Array]], pd.DataFrame]:
+        """Each column in packed parts, but the extra ones as the driver gives them."""
+        statements = self._statements
+        width = 1 + len(statements.ids) + len(statements.numbers) + len(statements.labels)
+        packed: list[list[pa.Array]] = [[] for _ in range(width)]
+        extra: dict[str, list[object]] = {name: [] for name in statements.extra}
+        for chunk in self._database.chunks(statement):
+            columns = list(zip(*chunk, strict=True))
+            for parts, values in zip(packed, columns, strict=False):
+                parts.append(cells.pack(values))
+            for name, values in zip(extra, columns[width:], strict=True):
+                extra[name] += values
+        return packed, pd.DataFrame(extra, pd.RangeIndex(sum(map(len, packed[0]))))
+
+    def _positions(self, slots: Sequence[pa.Array], periods: Sequence[Period]) -> Ints:
+        """For each row the position of its period, or -1 if that was not asked for."""
+        places: dict[Period | None, int] = {period: i for i, period in enumerate(periods)}
+        coded = cells.unite(slots).combine_chunks().dictionary_encode(null_encoding="encode")
+        lookup = [places.get(self._slots.period(slot), -1) for slot in coded.dictionary.to_pylist()]
+        return np.array(lookup, dtype=np.int64).take(coded.indices.to_numpy())
+
+
+def _only(parts: Sequence[pa.Array], wanted: Bools) -> list[pa.Array]:
+    masks = np.split(wanted, np.cumsum([len(part) for part in parts]))
+    return [part.filter(mask) for part, mask in zip(parts, masks, strict=False)]
+
+
+def _added(groups: Sequence[Sequence[Any]]) -> Totals:
+    _, counts, *sums = zip(*groups, strict=True)
+    return Totals(sum(counts), *(math.fsum(value or 0 for value in part) for part in sums))
