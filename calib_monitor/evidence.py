@@ -67,8 +67,9 @@ class Evidence:
 
     @property
     def alarmed_levels(self) -> set[tuple[str, str | None]]:
-        levels = () if self.by_segment is None else self.by_segment.levels
-        return {(level.column, level.level) for level in levels if level.alarmed}
+        if self.by_segment is None or not self.by_segment.alarmed:
+            return set()
+        return {(level.column, level.level) for level in self.by_segment.levels if level.alarmed}
 
     @property
     def finding(self) -> Finding | None:

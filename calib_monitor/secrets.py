@@ -2,10 +2,13 @@
 
 import os
 import re
+import traceback
 from dataclasses import dataclass, field
+from pathlib import Path
 from urllib.parse import unquote
 
-from calib_monitor.errors import ConfigError
+from calib_core.errors import CalibwatchError
+from calib_monitor.errors import ConfigError, OperationalError
 
 HIDDEN = "***"
 
@@ -73,3 +76,14 @@ def describe(error: BaseException) -> str:
     cause = getattr(error, "orig", None) or error
     lines = redact(str(cause)).strip().splitlines()
     return lines[0][:500] if lines else type(cause).__name__
+
+
+def presentable(error: BaseException) -> CalibwatchError:
+    """Any error as one of ours, which is safe to show and to store."""
+    if isinstance(error, CalibwatchError):
+        return type(error)(redact(str(error)))
+    if isinstance(error, OSError):
+        return OperationalError(describe(error))
+    frames = traceback.extract_tb(error.__traceback__)
+    place = f" in {Path(frames[-1].filename).name}, line {frames[-1].lineno}" if frames else ""
+    return OperationalError(f"unexpected {type(error).__name__}{place}: {describe(error)}")

@@ -10,7 +10,7 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
 
-pytest_plugins = ["tests.pipeline", "tests.receivers"]
+pytest_plugins = ["tests.servers", "tests.pipeline", "tests.receivers"]
 
 
 def pytest_configure(config):

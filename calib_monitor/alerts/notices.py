@@ -6,7 +6,7 @@ from datetime import datetime
 
 from calib_monitor import wording
 from calib_monitor.config import AlertKind
-from calib_monitor.figures import format_total, log_threshold
+from calib_monitor.figures import INFINITE_LOG_E, format_total, log_threshold
 from calib_monitor.findings import Audit, Finding, Level, Step
 from calib_monitor.periods import Period
 from calib_monitor.sources.base import Totals
@@ -35,7 +35,8 @@ def drift(
     impossible_ids: Sequence[str],
 ) -> Notice:
     body = _lines(
-        wording.impossible_sentence(impossible_ids),
+        # A tolerance, or watching one direction, can make such rows no evidence.
+        wording.impossible_sentence(impossible_ids) if step.log_e >= INFINITE_LOG_E else "",
         finding.sentence if finding else "",
         wording.segments_sentence(levels),
         _evidence(step.log_e, log_threshold(alpha), alpha, approximate),

@@ -30,6 +30,9 @@ class Undelivered:
     title: str
     cause: str
 
+    def __str__(self) -> str:
+        return f"{self.channel} did not get {self.title!r} ({self.cause}); the next run tries again"
+
 
 def deliver(config: Config, names: Sequence[str], *, retry: bool = True) -> list[Undelivered]:
     """Send what these monitors have pending. Without `retry`, only what was never tried."""

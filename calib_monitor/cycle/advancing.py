@@ -70,7 +70,8 @@ class _Pass:
             note_revisions(books, self._compared())
             self._note_lateness(books)
             if held:
-                return holding.hold(books, held)
+                holding.hold(books, held)
+                return
             holding.record_undated(books, self.survey)
         due = [period for period in self.waiting if period <= self.last_closed]
         for batch in reading.batches(due, self.survey.totals):

@@ -24,12 +24,13 @@ class Tally:
             if epoch.state
             else Evidence.start(monitor, monitor.period, monitor.segments)
         )
+        self.alarmed_levels = self.evidence.alarmed_levels
         self.entries: list[Entry] = []
         self.notices: list[notices.Notice] = []
 
     def count(self, period: Period, sample: Sample, inspection: Inspection, totals: Totals) -> None:
         evidence, alpha = self.evidence, self.alpha
-        alarmed, alarmed_levels = evidence.alarmed, evidence.alarmed_levels
+        alarmed = evidence.alarmed
         step = evidence.advance(period.label, sample, inspection.labels)
         self.entries.append(Entry(period, step, totals, inspection.set_aside))
         approximate = evidence.whole.approximate
@@ -45,7 +46,8 @@ class Tally:
                     impossible_ids=inspection.impossible_ids,
                 )
             )
-        if crossed := evidence.alarmed_levels - alarmed_levels:
+        if crossed := evidence.alarmed_levels - self.alarmed_levels:
+            self.alarmed_levels |= crossed
             self.notices += [
                 notices.segment(period.label, level, alpha=alpha, approximate=approximate)
                 for level in evidence.levels
