@@ -52,9 +52,11 @@ class _Gate:
         self._numbers = {str(role): v.to_numpy(np.float64) for role, v in rows.numbers.items()}
         self._labels = {str(name): column for name, column in rows.labels.items()}
         self._without_claims = _without_claims(self._numbers, model)
+        self._without_claims[list(rows.broken)] = False
         self._usable = ~self._without_claims
+        self._usable[list(rows.broken)] = False
         #: For each bad row, the first rule that it breaks and the reason to record.
-        self._faults: dict[int, tuple[str, str]] = {}
+        self._faults = {row: ("row must fit the table", why) for row, why in rows.broken.items()}
         self._by_period = load_expectations(expectations)
         if len(rows.numbers):
             self._check_batch()

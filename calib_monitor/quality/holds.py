@@ -81,7 +81,7 @@ def _events(sample: Sample) -> float:
         # Counts whose dispersion is unknown are allowed to come in pairs.
         return sample.expected / (sample.dispersion or 2)
     if sample.dispersion is None:
-        return RARE * min(float(sample.volume.sum()), np.count_nonzero(sample.prediction))
+        return RARE * min(float(sample.volume.sum()), int(np.count_nonzero(sample.prediction)))
     deviance = family.deviance(sample.outcome, sample.prediction)
     return float(sample.volume @ deviance) / (2 * sample.dispersion)
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import pandas as pd
@@ -74,6 +74,8 @@ class Rows:
     extra: pd.DataFrame
     #: For a file, each row's number as an editor or a spreadsheet shows it.
     places: Ints | None = None
+    #: By row, why it is unfit whatever its values, such as a line with too many fields.
+    broken: Mapping[int, str] = field(default_factory=dict)
 
 
 class Source(Protocol):

@@ -1,6 +1,6 @@
 """A read-only connection, whose errors come out as calibwatch's own and without secrets."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -88,7 +88,7 @@ class Database:
             sql = statement.sql.replace("%", "%%").replace(VALUE, "%s")
         return connection.exec_driver_sql(sql, statement.values)
 
-    def chunks(self, statement: Statement) -> Iterator[Sequence[Sequence[Any]]]:
+    def chunks(self, statement: Statement) -> Generator[Sequence[Sequence[Any]], None, None]:
         """The result's rows, a few thousand at a time."""
         streams = self.engine.dialect.supports_server_side_cursors
         with self.reading() as connection:

@@ -54,7 +54,7 @@ class Dialect(ABC):
     def quote(self, name: str) -> str:
         return '"' + name.replace('"', '""') + '"'
 
-    def kind(self, type_code: int | None) -> Kind:
+    def kind(self, type_code: object) -> Kind:
         kinds = (kind for kind, codes in self.type_codes.items() if type_code in codes)
         return next(kinds, Kind.OTHER)
 

@@ -122,7 +122,7 @@ class SqlSource:
         places: dict[Period | None, int] = {period: i for i, period in enumerate(periods)}
         coded = cells.unite(slots).combine_chunks().dictionary_encode(null_encoding="encode")
         lookup = [places.get(self._slots.period(slot), -1) for slot in coded.dictionary.to_pylist()]
-        return np.array(lookup, dtype=np.int64).take(coded.indices.to_numpy())
+        return np.asarray(np.take(lookup, coded.indices.to_numpy()), dtype=np.int64)
 
 
 def _only(parts: Sequence[pa.Array], wanted: Bools) -> list[pa.Array]:
