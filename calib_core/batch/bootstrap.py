@@ -1,5 +1,6 @@
 """Outcomes drawn afresh from the predictions, as a calibrated model would see them."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
@@ -33,6 +34,8 @@ def resample(
         rng = np.random.default_rng([seed, part.start])
         draws = (
             family.simulate(rng, pooled.prediction, pooled.volume, dispersion)
+            if dispersion > 0
+            else pooled.prediction
             for _ in range(part.start, part.stop)
         )
         return [statistic(replace(pooled, outcome=outcome)) for outcome in draws]
@@ -81,7 +84,7 @@ def classical_lrt(
     def log_ratio(seen: Pooled) -> float:
         fitted = seen.isotonic().at(seen.prediction)
         gains = seen.volume * family.log_ratio(seen.outcome, seen.prediction, fitted)
-        return max(float(gains.sum()) / dispersion, 0.0)
+        return max(float(gains.sum()) / dispersion, 0.0) if dispersion > 0 else 0.0
 
     observed = log_ratio(pooled)
     resampled = resample(
@@ -96,5 +99,7 @@ def classical_lrt(
     )
     # Counts often tie, and rounding must not break a tie in favour of rejecting.
     as_large = np.count_nonzero(resampled >= observed * (1 - 1e-9) - 1e-9)
-    p_value = 0.0 if len(rows.impossible) else float(1 + as_large) / (1 + count)
+    p_value = float(1 + as_large) / (1 + count)
+    if len(rows.impossible):
+        observed, p_value = math.inf, 0.0
     return ClassicalLRT(observed, p_value, sample.dispersion is None, resampled)

@@ -52,7 +52,7 @@ class Evidence:
     def _require_level(self) -> None:
         if self.guarantee == "unproven":
             raise NotDefinedError(
-                f"the {self.method} has no proven level over several splits, so it gives no "
+                f"{self.method}: it has no proven level over several splits, so it gives no "
                 "verdict; use combine='mean', or splits=1"
             )
 

@@ -1,12 +1,13 @@
 """The sub-sampled split likelihood ratio test of Delong and Wüthrich."""
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from calib_core.arrays import Floats
 from calib_core.batch.evidence import Evidence, averaged
 from calib_core.batch.options import dispersion_of
-from calib_core.batch.splitting import Batch, Bet, Splits
-from calib_core.batch.step_bet import StepBet, uncertain
+from calib_core.batch.splitting import Batch, Bet, Splits, no_bet
+from calib_core.batch.step_bet import StepBet, shrunk_means, uncertain
 from calib_core.compiled import Progress
 from calib_core.sample import Sample
 
@@ -59,10 +60,16 @@ def split_lrt(
 
 
 def _bet(rows: Sample) -> Bet:
-    step = StepBet(rows, dispersion_of(rows), pivot=rows.prediction[len(rows) // 2])
+    dispersion = dispersion_of(rows)
+    if dispersion == 0:
+        return no_bet
+    step = StepBet(rows, pivot=rows.prediction[len(rows) // 2])
 
     def log_e(batch: Batch) -> Floats:
-        fits = step.fit(batch.training)
-        return step.log_e(fits, step.shrunk_means(fits))
+        ratios = [
+            step.log_e(fits, shrunk_means(rows, fits, dispersion))
+            for fits in step.fit(batch.training)
+        ]
+        return np.concatenate(ratios) / dispersion
 
     return log_e

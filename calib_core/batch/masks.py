@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from calib_core.arrays import Bools
+from calib_core.arrays import Bools, Floats, Ints
 from calib_core.compiled import kernel
 
 #: Row i is bit i % 64 of word i // 64.
@@ -21,10 +21,45 @@ def pack(masks: Bools) -> Words:
     return packed.view("<u8").astype(np.uint64)
 
 
+def unpack(mask: Words, rows: int) -> Bools:
+    """The flags of one subset."""
+    return np.unpackbits(mask.astype("<u8").view(np.uint8), count=rows, bitorder="little") > 0
+
+
+def sizes(masks: Words) -> Ints:
+    """How many rows each subset holds."""
+    return np.asarray(np.bitwise_count(masks).sum(axis=1, dtype=np.int64))
+
+
 @kernel
 def holds(mask: Words, row: int) -> bool:
     """Whether the row is in the subset."""
     return bool((mask[np.uint64(row) >> np.uint64(6)] >> (np.uint64(row) & np.uint64(63))) & ONE)
+
+
+@kernel
+def last_before(masks: Words, which: Ints, stop: Ints) -> Ints:
+    """For each `stop`, the last row before it in the mask numbered `which`. There must be one."""
+    last = stop - 1
+    for at in range(len(last)):
+        while not holds(masks[which[at]], last[at]):
+            last[at] -= 1
+    return last
+
+
+@kernel
+def sums_within(masks: Words, which: Ints, start: Ints, stop: Ints, columns: Floats) -> Floats:
+    """For each range of rows, the columns' sums over those in the mask numbered `which`."""
+    sums, chosen = np.zeros((len(start), columns.shape[1])), np.empty(len(columns) + 1, np.uint64)
+    for at in range(len(start)):
+        mask, count = masks[which[at]], 0
+        for row in range(start[at], stop[at]):
+            chosen[count] = row
+            count += holds(mask, row)
+        for row in chosen[:count]:
+            for column in range(columns.shape[1]):
+                sums[at, column] += columns[row, column]
+    return sums
 
 
 @kernel
@@ -70,9 +105,13 @@ def _draw(key: np.uint64, among: Words, rows: int, size: int, mask: Words) -> No
 
 
 @kernel
-def draw_subsets(keys: Words, among: Words, rows: int, size: int) -> Words:
-    """For each key, `size` of the rows in its line of `among`, without replacement."""
-    masks = np.zeros(among.shape, dtype=np.uint64)
+def draw_subsets(keys: Words, among: Words, rows: int, wanted: Ints) -> Words:
+    """For each key, so many of the rows in its line of `among`, without replacement.
+
+    One line may serve for all keys.
+    """
+    masks = np.zeros((len(keys), among.shape[1]), dtype=np.uint64)
     for split in range(len(keys)):
-        _draw(keys[split], among[split], rows, size, masks[split])
+        if wanted[split] > 0:
+            _draw(keys[split], among[split % len(among)], rows, wanted[split], masks[split])
     return masks

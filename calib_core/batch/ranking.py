@@ -12,14 +12,18 @@ from calib_core.sample import Sample
 
 def canonical_order(sample: Sample) -> Ints:
     """Positions by prediction, then volume, then outcome: the same rows however they came."""
-    order = np.argsort(sample.prediction)
-    if len(run_starts(sample.prediction[order])) == len(sample):
-        return order
-    return np.lexsort((sample.outcome, sample.volume, sample.prediction))
+    keys = (sample.outcome, sample.volume, sample.prediction)
+    rising = np.ones(max(len(sample) - 1, 0), dtype=bool)
+    for key in keys:
+        rising = (key[1:] > key[:-1]) | ((key[1:] == key[:-1]) & rising)
+    if rising.all():
+        return np.arange(len(sample))
+    untied = len(run_starts(np.sort(sample.prediction))) == len(sample)
+    return np.argsort(sample.prediction) if untied else np.lexsort(keys)
 
 
 def ranked(sample: Sample) -> Sample:
-    """The sample in canonical order."""
+    """The sample in canonical order. Methods that are given such a sample need not sort it."""
     return sample.take(canonical_order(sample))
 
 

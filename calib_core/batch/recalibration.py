@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 from scipy import optimize
 
 from calib_core.arrays import Floats, Ints, as_count, as_floats
-from calib_core.batch.options import in_batches
+from calib_core.batch.options import dispersion_of, in_batches
 from calib_core.batch.ranking import Blocks, Pooled, ranked, run_starts
 from calib_core.compiled import Progress
+from calib_core.errors import NotDefinedError
 from calib_core.families import Family
 from calib_core.sample import Sample
 
@@ -45,30 +46,30 @@ class Recalibration:
 def recalibrate(
     sample: Sample,
     *,
-    bags: int = 100,
+    bags: int = 0,
     smooth: bool = True,
     seed: int = 0,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Recalibration:
-    """Learn a correction by bagged isotonic regression, section 4 of Henzi et al.
+    """Learn a correction by isotonic regression, section 4 of Henzi et al.
 
-    The mapping is the mean of the fits to `bags` bootstrap samples of the rows; 0 fits the sample
-    itself. `smooth` gives half an event to a block that saw none (and likewise at a probability
-    of 1), so that no outcome is ever predicted to be impossible. `bags=0, smooth=False` is the
-    plain isotonic regression. Judge a mapping on rows that it was not learnt from.
+    `smooth` gives half an event to a block that saw none (and likewise at a probability of 1), so
+    that no outcome is ever predicted to be impossible; without it this is the plain regression.
+    With `bags`, such as 100, the mapping is the mean of the fits to that many bootstrap samples of
+    the rows, which is steadier. Judge a mapping on rows that it was not learnt from.
 
     >>> sample = Sample("bernoulli", [0.1, 0.2, 0.3, 0.4], [0, 1, 0, 1])
-    >>> recalibrate(sample, bags=0).apply([0.1, 0.25, 0.9])
+    >>> recalibrate(sample).apply([0.1, 0.25, 0.9])
     array([0.25, 0.5 , 0.75])
     """
     count, seed = as_count("bags", bags, 0), as_count("seed", seed, 0)
     rows = ranked(sample)
-    pooled = Pooled.of(rows)
+    pooled, dispersion = Pooled.of(rows), _event_size(rows)
 
     def knots(seen: Pooled) -> tuple[Floats, Floats]:
         blocks = seen.isotonic()
-        fitted = _off_the_edge(rows.family, blocks) if smooth else blocks.fitted
+        fitted = _off_the_edge(rows.family, blocks, dispersion) if smooth else blocks.fitted
         places, first = np.unique(np.column_stack((blocks.low, blocks.high)), return_index=True)
         return places, fitted[first // 2]
 
@@ -92,7 +93,15 @@ def _bootstrap(rows: Sample, starts: Ints, rng: np.random.Generator) -> Pooled:
     return Pooled(rows.prediction[starts[seen]], total[seen] / volume[seen], volume[seen])
 
 
-def _off_the_edge(family: Family, blocks: Blocks) -> Floats:
+def _event_size(rows: Sample) -> float:
+    """φ, which says how much half an event is in the outcome's units; 1 where nothing tells."""
+    try:
+        return dispersion_of(rows) or 1.0
+    except NotDefinedError:
+        return 1.0
+
+
+def _off_the_edge(family: Family, blocks: Blocks, dispersion: float) -> Floats:
     """The fit with its certain blocks shrunk, and pooled again where that broke the order."""
     limits = family.prediction_range
     certain = (blocks.fitted <= limits.low) | (blocks.fitted >= limits.high)
@@ -101,6 +110,7 @@ def _off_the_edge(family: Family, blocks: Blocks) -> Floats:
     middle = (blocks.low + blocks.high) / 2
     # A prediction of 0 is no mean to shrink towards; half an event in the block stands in.
     prior = np.where(middle > limits.low, middle, 0.5 / blocks.volume)
-    shrunk = family.shrink(blocks.fitted * blocks.volume, blocks.volume, prior)
+    volume = blocks.volume / dispersion
+    shrunk = family.shrink(blocks.fitted * volume, volume, prior)
     fitted = np.where(certain, shrunk, blocks.fitted)
     return np.asarray(optimize.isotonic_regression(fitted, weights=blocks.volume).x)

@@ -7,9 +7,10 @@ from numpy.typing import ArrayLike
 
 from calib_core.arrays import Floats
 from calib_core.batch.evidence import Evidence, averaged
+from calib_core.batch.masks import Words, last_before
 from calib_core.batch.options import check_choice, require_probabilities
 from calib_core.batch.split_fit import SplitFits
-from calib_core.batch.splitting import Batch, Bet, Splits
+from calib_core.batch.splitting import Bet, Splits
 from calib_core.batch.step_bet import StepBet
 from calib_core.compiled import Progress
 from calib_core.sample import Sample
@@ -55,28 +56,30 @@ def ehl(
 
 
 def _bet(rows: Sample, smoothing: Smoothing) -> Bet:
-    step = StepBet(rows, dispersion=1.0, pivot=0.5)
+    step = StepBet(rows, pivot=0.5)
 
-    def log_e(batch: Batch) -> Floats:
-        fits = step.fit(batch.training)
+    def log_e(fits: SplitFits, training: Words) -> Floats:
         means = (fits.training_total + 0.5) / (fits.training_volume + 1)
         if smoothing == "extremes":
             plain = fits.training_total / fits.training_volume
             means = np.where((plain > 0) & (plain < 1), plain, means)
-        return step.log_e(fits, means) + _interpolation_gain(rows, fits, means)
+        return step.log_e(fits, means) + _interpolation_gain(rows, fits, training[fits.part], means)
 
-    return log_e
+    return lambda batch: np.concatenate(
+        [log_e(fits, batch.training) for fits in step.fit(batch.training)]
+    )
 
 
-def _interpolation_gain(rows: Sample, fits: SplitFits, means: Floats) -> Floats:
+def _interpolation_gain(rows: Sample, fits: SplitFits, training: Words, means: Floats) -> Floats:
     """What each split gains by joining its blocks with lines instead of steps.
 
     Only the validation rows between one block's last training row and the next block differ.
     """
-    gaps = np.where(fits.stop < len(rows), fits.stop - fits.last - 1, 0)
+    last = last_before(training, fits.split, fits.stop)
+    gaps = np.where(fits.stop < len(rows), fits.stop - last - 1, 0)
     block = np.repeat(np.arange(len(gaps)), gaps)
     row = fits.stop[block] - (np.cumsum(gaps)[block] - np.arange(len(block)))
-    left, right = rows.prediction[fits.last[block]], rows.prediction[fits.stop[block]]
+    left, right = rows.prediction[last[block]], rows.prediction[fits.stop[block]]
     along = (rows.prediction[row] - left) / (right - left)
     line = means[block] + along * (means[block + 1] - means[block])
     gain = rows.volume[row] * rows.family.log_ratio(rows.outcome[row], means[block], line)

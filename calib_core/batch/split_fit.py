@@ -1,112 +1,112 @@
-"""The isotonic regression of many training sets, in one compiled loop."""
+"""The isotonic regression of many training sets, in one compiled loop.
 
+An isotonic fit is the slope of the lower convex hull of cumulative total against cumulative
+volume. The hull of whole stretches lies on or above the true one, so a block can begin only in a
+stretch that reaches down to it. Few do, and only those are read again row by row.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from calib_core.arrays import Floats, Ints
 from calib_core.batch.masks import Words, holds
-from calib_core.batch.ranking import run_starts
+from calib_core.batch.pooling import START, TOTAL, VOLUME, pool
+from calib_core.batch.stretches import DIP, LANES, Stretches, survey
 from calib_core.compiled import kernel
 from calib_core.sample import Sample
+
+#: Fits are handed on once they hold this many blocks, which bounds the memory.
+MOST_BLOCKS = 2**15
 
 
 @dataclass(frozen=True, eq=False)
 class SplitFits:
-    """The isotonic blocks of several splits, one split after another.
+    """The isotonic blocks of the splits in `part`, one split after another.
 
     A block covers the ranked rows from `start` up to `stop`, so the fit is a step function that
-    rises at the lowest training prediction of each block. `last` is its last training row.
+    rises at the lowest training prediction of each block.
     """
 
+    part: slice
+    #: Counted from the start of `part`.
     split: Ints
     start: Ints
     stop: Ints
-    last: Ints
     training_total: Floats
     training_volume: Floats
-    validation_total: Floats
-    validation_volume: Floats
     #: For each split, the sum of the rows' `score` over its validation set.
     validation_score: Floats
 
     def by_split(self, values: Floats) -> Floats:
         """Sum one value a block into one a split."""
-        return np.asarray(np.bincount(self.split, values), dtype=np.float64)
+        return np.add.reduceat(values, np.flatnonzero(self.start == 0))
 
 
 class SplitFitter:
     """Fits subsets of a sample that is in canonical order."""
 
     def __init__(self, rows: Sample, score: Floats) -> None:
-        self._columns = (rows.volume * rows.outcome, rows.volume, score)
-        # Ties share a block, and a prediction that saw no event always joins the block before
-        # it. So a block can only begin at a few edges, and the rows between them are just summed.
-        starts = run_starts(rows.prediction)
-        opens = np.maximum.reduceat(rows.outcome, starts) > rows.family.outcome_range.low
-        opens[0] = True
-        self.edges = np.append(starts[opens], len(rows))
+        self._stretches, self._score = Stretches.of(rows), score
 
-    def __call__(self, training: Words) -> SplitFits:
-        places, sums, scores = _fit(training, self.edges, *self._columns)
-        split, start, stop, last = places.T
-        total, volume, held_total, held_volume = sums.T
-        return SplitFits(split, start, stop, last, total, volume, held_total, held_volume, scores)
-
-
-@kernel
-def _fit(
-    training: Words, edges: Ints, total: Floats, volume: Floats, score: Floats
-) -> tuple[Ints, Floats, Floats]:
-    room = len(training) * (len(edges) - 1)
-    places, sums = np.empty((room, 4), dtype=np.int64), np.empty((room, 4))
-    scores = np.empty(len(training))
-    used = 0
-    for split, mask in enumerate(training):
-        count, scores[split] = _pool(mask, edges, total, volume, score, places[used:], sums[used:])
-        for place in places[used : used + count]:
-            last = place[2] - 1
-            while not holds(mask, last):
-                last -= 1
-            place[0], place[3] = split, last
-        used += count
-    return places[:used].copy(), sums[:used].copy(), scores
+    def __call__(self, training: Words) -> Iterator[SplitFits]:
+        for first in range(0, len(training), LANES):
+            masks = training[first : first + LANES]
+            sums, scores = survey(self._stretches, self._score, masks)
+            done = 0
+            while done < len(masks):
+                total, volume, begins = _fit(self._stretches, masks[done:], sums[done:]).T
+                start = begins.astype(np.int64)
+                split = np.cumsum(start == 0) - 1
+                stop = np.roll(start, -1)
+                stop[stop == 0] = len(self._score)
+                end = done + int(split[-1]) + 1
+                part = slice(first + done, first + end)
+                yield SplitFits(part, split, start, stop, total, volume, scores[done:end])
+                done = end
 
 
 @kernel
-def _pool(
-    mask: Words,
-    edges: Ints,
-    total: Floats,
-    volume: Floats,
-    score: Floats,
-    places: Ints,
-    sums: Floats,
-) -> tuple[int, float]:
-    """Pool adjacent violators for one training set. `places` and `sums` are the stack."""
-    top, held_score = 0, 0.0
-    for cell in range(len(edges) - 1):
-        start, stop = edges[cell], edges[cell + 1]
-        own_total = own_volume = held_total = held_volume = 0.0
-        for row in range(np.uint64(start), np.uint64(stop)):
-            # Multiplying by 0 or 1 avoids a branch that no processor could predict.
-            own = 1.0 * holds(mask, row)
-            held = 1.0 - own
-            own_total += own * total[row]
-            own_volume += own * volume[row]
-            held_total += held * total[row]
-            held_volume += held * volume[row]
-            held_score += held * score[row]
-        # Cross-multiplied, so that a stretch with no training row joins its neighbour too.
-        while top > 0 and own_total * sums[top - 1, 1] <= sums[top - 1, 0] * own_volume:
-            top -= 1
-            start = places[top, 1]
-            own_total += sums[top, 0]
-            own_volume += sums[top, 1]
-            held_total += sums[top, 2]
-            held_volume += sums[top, 3]
-        places[top, 1], places[top, 2] = start, stop
-        sums[top, 0], sums[top, 1] = own_total, own_volume
-        sums[top, 2], sums[top, 3] = held_total, held_volume
-        top += 1
-    return top, held_score
+def _fit(stretches: Stretches, training: Words, sums: Floats) -> Floats:
+    """The blocks of as many splits as there is room for, and at least of one."""
+    count = sums.shape[1]
+    coarse, blocks = np.empty((count + 1, 3)), np.empty((len(stretches.edges) + MOST_BLOCKS, 3))
+    top = 0
+    for split in range(len(training)):
+        for at in range(count):
+            coarse[at, TOTAL], coarse[at, VOLUME] = sums[split, at, TOTAL], sums[split, at, VOLUME]
+            coarse[at, START] = at
+        hull = coarse[: pool(coarse, 0, count) + 1]
+        hull[-1, START] = count
+        pieces = _cut(stretches, training[split], sums[split], hull, blocks[top:])
+        top = pool(blocks, top, top + pieces)
+        if top > MOST_BLOCKS:
+            break
+    return blocks[:top]
+
+
+@kernel
+def _cut(stretches: Stretches, mask: Words, sums: Floats, hull: Floats, pieces: Floats) -> int:
+    """Cut the training rows into pieces wherever they reach the hull. Returns how many."""
+    totals, volumes, edges, cuts, guesses = stretches
+    count = 0
+    for block in range(len(hull) - 1):
+        slope, height = hull[block, TOTAL] / hull[block, VOLUME], 0.0
+        for at in range(int(hull[block, START]), int(hull[block + 1, START])):
+            lowest = height + sums[at, DIP] - max(slope - guesses[at], 0.0) * sums[at, VOLUME]
+            whole = lowest > 0 or cuts[at + 1] == cuts[at] + 1
+            for cell in range(cuts[at], cuts[at] + 1 if whole else cuts[at + 1]):
+                total, volume = (sums[at, TOTAL], sums[at, VOLUME]) if whole else (0.0, 0.0)
+                for row in range(edges[cell], 0 if whole else edges[cell + 1]):
+                    # Multiplying by 0 or 1 avoids a branch that no processor could predict.
+                    trains = 1.0 * holds(mask, row)
+                    total, volume = total + trains * totals[row], volume + trains * volumes[row]
+                if height <= 0:
+                    pieces[count, TOTAL] = pieces[count, VOLUME] = 0.0
+                    pieces[count, START] = edges[cell]
+                    count += 1
+                pieces[count - 1, TOTAL] += total
+                pieces[count - 1, VOLUME] += volume
+                height += total - slope * volume
+    return count

@@ -14,25 +14,33 @@ from calib_core.batch.evidence import running_log_mean
 from calib_core.batch.masks import Words, draw_subsets, pack
 from calib_core.batch.options import in_batches
 from calib_core.batch.ranking import canonical_order
+from calib_core.batch.stretches import LANES
 from calib_core.compiled import Progress
 from calib_core.errors import InputError
 from calib_core.sample import Sample
 
-#: Rows times splits in one batch. It bounds the memory, even where each row is its own block.
-BATCH_ROWS = 2**21
-
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Some splits: their two sets of rows, and a spare random key for each."""
+    """Some splits: their training rows, and a spare random key for each."""
 
     training: Words
-    validation: Words
+    everyone: Words
     keys: Words
+
+    @property
+    def validation(self) -> Words:
+        """The rows that each split leaves to bet on."""
+        return self.everyone & ~self.training
 
 
 #: Gives the log e-value of each split of a batch.
 Bet = Callable[[Batch], Floats]
+
+
+def no_bet(batch: Batch) -> Floats:
+    """For outcomes that all equal their predictions, which leave no dispersion to estimate."""
+    return np.zeros(len(batch.keys))
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +74,7 @@ class Splits:
         rows = sample.take(order)
         given = None if masks is None else _given(masks, len(sample), order)
         count = count if given is None else len(given)
-        stream = np.random.SeedSequence([seed, _tie_digest(rows)])
+        stream = np.random.SeedSequence([seed, tie_digest(rows)])
         keys = stream.generate_state(2 * count, np.uint64).astype(np.uint64).reshape(count, 2)
         settled = math.inf if len(sample.impossible) else 0.0 if len(rows) < 2 else None
         return cls(rows, share_of(len(rows), share), keys, given, settled)
@@ -82,6 +90,10 @@ class Splits:
         """Each split's log e-value, up to the first whose running mean reaches 1/α."""
         goal = None
         if stop_at_alpha is not None:
+            if self.given is not None:
+                raise InputError(
+                    "stop_at_alpha keeps its level only over random splits; leave it or masks out"
+                )
             goal = -math.log(as_number("stop_at_alpha", stop_at_alpha, OPEN_UNIT))
         if self.settled is None:
             terms = self._run(make_bet(), goal, threads, progress)
@@ -99,15 +111,14 @@ class Splits:
         def work(part: slice) -> Floats:
             first, spare = self.keys[part].T.copy()
             if self.given is None:
-                among = np.repeat(everyone, len(first), axis=0)
-                training = draw_subsets(first, among, len(self.rows), self.training_size)
+                wanted = np.full(len(first), self.training_size)
+                training = draw_subsets(first, everyone, len(self.rows), wanted)
             else:
                 training = self.given[part]
-            return bet(Batch(training, everyone & ~training, spare))
+            return bet(Batch(training, everyone, spare))
 
-        size = min(max(BATCH_ROWS // len(self.rows), 1), 250)
         done = []
-        for terms in in_batches(work, len(self.keys), size, threads, progress):
+        for terms in in_batches(work, len(self.keys), LANES, threads, progress):
             done.append(terms)
             if goal is not None and _crossing(np.concatenate(done), goal):
                 break
@@ -116,7 +127,7 @@ class Splits:
 
 def share_of(rows: int, share: float) -> int:
     """⌊rows × share⌋, leaving a row on each side where there are two."""
-    return max(min(math.floor(round(rows * share, 6)), rows - 1), 1)
+    return min(max(math.floor(round(rows * share, 6)), 1), max(rows - 1, 0))
 
 
 def _crossing(terms: Floats, goal: float | None) -> int | None:
@@ -127,7 +138,7 @@ def _crossing(terms: Floats, goal: float | None) -> int | None:
     return int(reached[0]) + 1 if len(reached) else None
 
 
-def _tie_digest(rows: Sample) -> int:
+def tie_digest(rows: Sample) -> int:
     """A checksum of the outcomes that decide the canonical order.
 
     Rows that differ in nothing else are ranked by outcome, so one fixed mask would always put,

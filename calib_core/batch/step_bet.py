@@ -13,27 +13,35 @@ def uncertain(sample: Sample) -> Bools:
     return (sample.prediction > limits.low) & (sample.prediction < limits.high)
 
 
+def shrunk_means(rows: Sample, fits: SplitFits, dispersion: float) -> Floats:
+    """Each block's training mean, kept off the edge of the range by the family's rule."""
+    # Among ties, the place of a training row depends on validation outcomes; a block's ends do not.
+    middle = rows.prediction[(fits.start + fits.stop - 1) // 2]
+    total, volume = fits.training_total / dispersion, fits.training_volume / dispersion
+    return rows.family.shrink(total, volume, middle)
+
+
 class StepBet:
-    """The likelihood ratio (4.5) of Delong and Wüthrich, from sums alone.
+    """The likelihood ratio (4.5) of Delong and Wüthrich for φ = 1, from sums alone.
 
     Both likelihoods are measured against one constant mean, the `pivot`. The model's side is then
     a fixed score for each row, and the fit's side needs only each block's sums.
     """
 
-    def __init__(self, rows: Sample, dispersion: float, pivot: float) -> None:
-        self.rows, self.dispersion, self.pivot = rows, dispersion, np.array([pivot])
-        score = rows.volume * rows.family.log_ratio(rows.outcome, self.pivot, rows.prediction)
+    def __init__(self, rows: Sample, pivot: float) -> None:
+        self._family, self._pivot = rows.family, np.array([pivot])
+        score = rows.volume * rows.family.log_ratio(rows.outcome, self._pivot, rows.prediction)
+        self._total_before = np.append(0, np.cumsum(rows.volume * rows.outcome))
+        self._volume_before = np.append(0, np.cumsum(rows.volume))
         self.fit = SplitFitter(rows, score)
-
-    def shrunk_means(self, fits: SplitFits) -> Floats:
-        """Each block's training mean, kept off the edge of the range by the family's rule."""
-        middle = self.rows.prediction[(fits.start + fits.last) // 2]
-        total, volume = fits.training_total, fits.training_volume
-        return self.rows.family.shrink(total / self.dispersion, volume / self.dispersion, middle)
 
     def log_e(self, fits: SplitFits, means: Floats) -> Floats:
         """For each split, the log likelihood ratio of `means` on its validation set."""
-        volume = fits.validation_volume
-        outcome = np.divide(fits.validation_total, volume, out=means.copy(), where=volume > 0)
-        gain = volume * self.rows.family.log_ratio(outcome, self.pivot, means)
-        return (fits.by_split(gain) - fits.validation_score) / self.dispersion
+        family, start, stop = self._family, fits.start, fits.stop
+        total = self._total_before[stop] - self._total_before[start] - fits.training_total
+        volume = self._volume_before[stop] - self._volume_before[start] - fits.training_volume
+        # The ratio is linear in the outcome: its value at the block's mean, and the rest.
+        shift = family.canonical(means) - family.canonical(self._pivot)
+        at_mean = family.log_ratio(means, self._pivot, means)
+        gain = volume * at_mean + (total - volume * means) * shift
+        return fits.by_split(gain) - fits.validation_score
