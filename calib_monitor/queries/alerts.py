@@ -8,6 +8,7 @@ from sqlalchemy import Connection, RowMapping, exists, func, select
 
 from calib_core.errors import InputError
 from calib_monitor.config import AlertKind, near_miss
+from calib_monitor.queries.history import NotFoundError
 from calib_monitor.queries.records import Query, count, grouped, record
 from calib_monitor.store.schema import alert_changes, alerts, deliveries, epochs, monitors
 
@@ -118,10 +119,11 @@ def list_alerts(
     ]
 
 
-def find_alert(connection: Connection, alert_id: int) -> Alert | None:
-    if not 0 <= alert_id <= LARGEST_ID:
-        return None
-    return next(iter(list_alerts(connection, AlertFilter(id=alert_id))), None)
+def find_alert(connection: Connection, alert_id: int) -> Alert:
+    found = 0 < alert_id <= LARGEST_ID and list_alerts(connection, AlertFilter(id=alert_id))
+    if not found:
+        raise NotFoundError(f"there is no alert {alert_id}")
+    return found[0]
 
 
 def count_alerts(connection: Connection, wanted: AlertFilter | None = None) -> int:

@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 from calib_monitor.config import Config, Monitor
 from calib_monitor.findings import Audit, Level
 from calib_monitor.queries import history, quality
-from calib_monitor.queries.alerts import Alert, AlertFilter, list_alerts
+from calib_monitor.queries.alerts import Alert, AlertFilter, count_alerts, list_alerts
 from calib_monitor.queries.audits import AuditSummary, list_audits, load_audit
 from calib_monitor.queries.standing import Standing, overview
 
@@ -35,6 +35,7 @@ class Dossier:
     set_aside: tuple[quality.SetAside, ...]
     set_aside_count: int
     alerts: list[Alert]
+    alert_count: int
     runs: tuple[history.Run, ...]
 
     @property
@@ -75,5 +76,6 @@ def read_dossier(
         set_aside=quality.list_set_aside(connection, chosen, limit=LATEST_SET_ASIDE),
         set_aside_count=quality.count_set_aside(connection, chosen),
         alerts=list_alerts(connection, AlertFilter(name), limit=LATEST_ALERTS),
+        alert_count=count_alerts(connection, AlertFilter(name)),
         runs=history.list_runs(connection, name, limit=LATEST_RUNS),
     )

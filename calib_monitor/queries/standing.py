@@ -65,6 +65,10 @@ class Standing:
     due_at: datetime | None
     overdue: bool
 
+    @property
+    def needs_attention(self) -> bool:
+        return self.state.tone in ("alarm", "warning") or self.open_alerts > 0
+
     def holds(self, state: State) -> bool:
         return any(condition.state is state for condition in self.conditions)
 

@@ -157,7 +157,8 @@ def test_alerts_are_filtered_ordered_and_paged(connection, config, motor):
     assert ids(unresolved, limit=2, offset=1) == [3, 1]
     assert ids(replace(unresolved, monitor="motor", kind="drift")) == [1]
     assert count_alerts(connection, unresolved) == 3
-    assert find_alert(connection, 10**30) is None
+    with pytest.raises(NotFoundError, match="there is no alert"):
+        find_alert(connection, 10**30)
     with pytest.raises(InputError, match="did you mean 'drift'"):
         AlertFilter(kind="drfit")
 

@@ -1,0 +1,17 @@
+"""The charts that the dashboard and the reports share, as Plotly figures with their captions."""
+
+from calib_app.charts.audits import audits_chart
+from calib_app.charts.chart import Chart
+from calib_app.charts.evidence import evidence_chart
+from calib_app.charts.reliability import reliability_chart
+from calib_app.charts.sparkline import sparkline
+from calib_app.charts.totals import totals_chart
+
+__all__ = [
+    "Chart",
+    "audits_chart",
+    "evidence_chart",
+    "reliability_chart",
+    "sparkline",
+    "totals_chart",
+]

@@ -1,0 +1,173 @@
+"""The JSON API. Its lists are those that the commands print with --json."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Literal, TypeVar
+from urllib.parse import quote
+
+from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
+from pydantic import BaseModel, Field
+
+from calib_app.dashboard.site import WHO_LENGTH, Action, CurrentSite
+from calib_core.errors import CalibwatchError
+from calib_monitor.config import AlertKind
+from calib_monitor.findings import Audit, Level
+from calib_monitor.queries import alerts, audits, history, quality
+from calib_monitor.queries.standing import Standing, overview
+
+Item = TypeVar("Item")
+
+router = APIRouter(generate_unique_id_function=lambda route: route.name)
+
+
+@dataclass
+class Paging:
+    """One page of a list. X-Total-Count gives the whole length, and Link the next page."""
+
+    request: Request
+    response: Response
+    limit: Annotated[int, Query(ge=1, le=10_000)] = 1000
+    offset: Annotated[int, Query(ge=0, le=alerts.LARGEST_ID)] = 0
+
+    def announce(self, total: int) -> None:
+        self.response.headers["X-Total-Count"] = str(total)
+        if (following := self.offset + self.limit) < total:
+            query = "&".join(
+                f"{quote(key)}={quote(value, safe='')}"
+                for key, value in {**self.request.query_params, "offset": str(following)}.items()
+            )
+            path = self.request.scope["raw_path"].decode("latin-1")
+            root = self.request.scope["root_path"]
+            self.response.headers["Link"] = f'<{root}{path.removeprefix(root)}?{query}>; rel="next"'
+
+    def cut(self, items: Sequence[Item]) -> Sequence[Item]:
+        self.announce(len(items))
+        return items[self.offset : self.offset + self.limit]
+
+
+class Remark(BaseModel):
+    note: str | None = None
+    by: str | None = Field(None, max_length=WHO_LENGTH)
+
+
+class Health(BaseModel):
+    status: Literal["ok"] = "ok"
+
+
+def _epoch(
+    site: CurrentSite,
+    name: str,
+    epoch: Annotated[int | None, Query(description="By default the current one.")] = None,
+) -> history.Epoch | None:
+    site.require(name)
+    with site.reading() as connection:
+        return history.find_epoch(connection, name, epoch)
+
+
+Page = Annotated[Paging, Depends()]
+ChosenEpoch = Annotated[history.Epoch | None, Depends(_epoch)]
+
+
+@router.get("/healthz")
+def health(site: CurrentSite) -> Health:
+    """Whether the store can be read. It needs no token, and so gives no reason."""
+    try:
+        with site.reading():
+            return Health()
+    except CalibwatchError:
+        raise HTTPException(503, "The store cannot be read.") from None
+
+
+@router.get("/api/monitors")
+def list_monitors(site: CurrentSite, page: Page) -> Sequence[Standing]:
+    """Every monitor in the config, worst first."""
+    with site.reading() as connection:
+        return page.cut(overview(connection, site.config))
+
+
+@router.get("/api/monitors/{name:path}/status")
+def get_status(site: CurrentSite, name: str) -> Standing:
+    """Where one monitor stands."""
+    site.require(name)
+    with site.reading() as connection:
+        return overview(connection, site.config, [name])[0]
+
+
+@router.get("/api/monitors/{name:path}/history")
+def list_history(
+    site: CurrentSite, epoch: ChosenEpoch, page: Page
+) -> Sequence[history.StoredPeriod]:
+    """An epoch's periods, oldest first. A `log_e` of 1e9 stands for infinite evidence."""
+    with site.reading() as connection:
+        return page.cut(history.list_periods(connection, epoch))
+
+
+@router.get("/api/monitors/{name:path}/segments")
+def list_segments(site: CurrentSite, epoch: ChosenEpoch, page: Page) -> Sequence[Level]:
+    """Every level of every segment column."""
+    with site.reading() as connection:
+        return page.cut(history.list_levels(connection, epoch))
+
+
+@router.get("/api/monitors/{name:path}/audits")
+def list_audits(site: CurrentSite, epoch: ChosenEpoch, page: Page) -> Sequence[audits.AuditSummary]:
+    """An epoch's audits, oldest first."""
+    with site.reading() as connection:
+        return page.cut(audits.list_audits(connection, epoch))
+
+
+@router.get("/api/monitors/{name:path}/set-aside")
+def list_set_aside(site: CurrentSite, epoch: ChosenEpoch, page: Page) -> Sequence[quality.SetAside]:
+    """The rows that did not become evidence, the latest period's first."""
+    with site.reading() as connection:
+        page.announce(quality.count_set_aside(connection, epoch))
+        return quality.list_set_aside(connection, epoch, limit=page.limit, offset=page.offset)
+
+
+@router.get("/api/monitors/{name:path}/epochs")
+def list_epochs(site: CurrentSite, name: str, page: Page) -> Sequence[history.Epoch]:
+    """Newest first, each with the settings that it fixed."""
+    site.require(name)
+    with site.reading() as connection:
+        return page.cut(history.list_epochs(connection, name))
+
+
+@router.get("/api/monitors/{name:path}/runs")
+def list_runs(site: CurrentSite, name: str, page: Page) -> Sequence[history.Run]:
+    """Newest first."""
+    site.require(name)
+    with site.reading() as connection:
+        page.announce(history.count_runs(connection, name))
+        return history.list_runs(connection, name, limit=page.limit, offset=page.offset)
+
+
+# Last of a monitor's routes: for a name that ends in /audits it would also match the others.
+@router.get("/api/monitors/{name:path}/audits/{period}")
+def get_audit(site: CurrentSite, epoch: ChosenEpoch, period: str) -> Audit:
+    """The audit whose window ends with `period`, with its band, curve and prudence tests."""
+    with site.reading() as connection:
+        return audits.load_audit(connection, epoch, period)
+
+
+@router.get("/api/alerts")
+def list_alerts(
+    site: CurrentSite,
+    page: Page,
+    monitor: str | None = None,
+    kind: AlertKind | None = None,
+    state: alerts.StateChoice | None = None,
+) -> Sequence[alerts.Alert]:
+    """The unresolved before the resolved, and then the newest first."""
+    wanted = alerts.AlertFilter(monitor, kind, state)
+    with site.reading() as connection:
+        page.announce(alerts.count_alerts(connection, wanted))
+        return alerts.list_alerts(connection, wanted, limit=page.limit, offset=page.offset)
+
+
+@router.post("/api/alerts/{alert_id}/{action}")
+def change_alert(
+    site: CurrentSite, request: Request, alert_id: int, action: Action, remark: Remark | None = None
+) -> alerts.Alert:
+    """Acknowledge or resolve an alert."""
+    remark = remark or Remark()
+    return site.act(alert_id, action, remark.by or site.reader(request), remark.note)

@@ -1,0 +1,98 @@
+"""The web application: its routes, the guard before them, and its error pages."""
+
+import logging
+from http import HTTPStatus
+from importlib.metadata import version
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import HTMLResponse, JSONResponse
+from starlette.exceptions import HTTPException
+from starlette.middleware.base import RequestResponseEndpoint
+from starlette.middleware.gzip import GZipMiddleware
+
+from calib_app.dashboard import api, metrics, views
+from calib_app.dashboard.guard import Guard
+from calib_app.dashboard.site import Site
+from calib_app.pages import render
+from calib_core.errors import InputError
+from calib_monitor.config import Config
+from calib_monitor.errors import ConfigError
+from calib_monitor.queries.history import NotFoundError
+from calib_monitor.secrets import presentable
+
+_HEADERS = {
+    # Plotly writes style elements of its own; scripts come from here alone.
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; connect-src 'self'; "
+    "style-src 'self' 'unsafe-inline'; img-src 'self' data:; form-action 'self'; "
+    "base-uri 'none'; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "no-store",
+}
+
+logger = logging.getLogger("uvicorn.error")
+
+
+def create_app(config: Config, *, host: str | None = None) -> FastAPI:
+    """The dashboard as an ASGI application, guarded as listening on `host` demands."""
+    guard = Guard.for_host(config.dashboard, host or config.dashboard.host)
+    site = Site(config)
+    app = FastAPI(
+        title="calibwatch",
+        summary="Monitors, their evidence and their alerts.",
+        version=version("calibwatch"),
+        root_path=site.root,
+        # Their pages load scripts from other hosts.
+        docs_url=None,
+        redoc_url=None,
+    )
+    app.state.site = site
+    for routes in (api, metrics, views):
+        app.include_router(routes.router)
+    for kind in (HTTPException, RequestValidationError):
+        app.add_exception_handler(kind, _failure)
+    app.add_middleware(GZipMiddleware, compresslevel=4)
+
+    @app.middleware("http")
+    async def guarded(request: Request, respond: RequestResponseEndpoint) -> Response:
+        try:
+            guard.admit(request, public=_path(request) == "/healthz")
+            response = await respond(request)
+        except Exception as error:
+            response = _failure(request, error)
+        for name, value in _HEADERS.items():
+            response.headers.setdefault(name, value)
+        return response
+
+    return app
+
+
+def _path(request: Request) -> str:
+    return str(request.scope["path"]).removeprefix(request.app.state.site.root)
+
+
+def _failure(request: Request, error: Exception) -> Response:
+    status, message = _explain(error)
+    if status >= HTTPStatus.INTERNAL_SERVER_ERROR:
+        logger.error("%s", message)
+    headers = error.headers if isinstance(error, HTTPException) else None
+    if _path(request).startswith(("/api/", "/metrics", "/healthz", "/openapi")):
+        return JSONResponse({"detail": message}, status, headers)
+    site = request.app.state.site
+    page = render("dashboard/error.html", site=site, status=HTTPStatus(status), message=message)
+    return HTMLResponse(page, status, headers)
+
+
+def _explain(error: Exception) -> tuple[int, str]:
+    if isinstance(error, HTTPException):
+        return error.status_code, error.detail
+    if isinstance(error, RequestValidationError):
+        return 422, "; ".join(f"{one['loc'][-1]}: {one['msg']}" for one in error.errors())
+    message = str(presentable(error))
+    if isinstance(error, NotFoundError):
+        return 404, message
+    # A wrong config is the server's fault, not the reader's.
+    if isinstance(error, InputError) and not isinstance(error, ConfigError):
+        return 400, message
+    return 503, message

@@ -1,0 +1,152 @@
+"""The pages, and the forms on them."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+from urllib.parse import quote
+
+from fastapi import APIRouter, Form, HTTPException, Query, Request, Response
+from fastapi.responses import HTMLResponse, RedirectResponse
+
+from calib_app.dashboard.site import WHO_LENGTH, Action, CurrentSite, Site
+from calib_app.pages import ASSETS, asset, render
+from calib_app.report import file_name, monitor_report
+from calib_monitor.queries import alerts
+from calib_monitor.queries.dossier import read_dossier
+from calib_monitor.queries.standing import overview, recent_evidence
+from calib_monitor.queries.states import State
+
+MONITORS_A_PAGE = 500
+ALERTS_A_PAGE = 50
+
+PageNumber = Annotated[int, Query(ge=1)]
+
+router = APIRouter(include_in_schema=False, default_response_class=HTMLResponse)
+
+
+@dataclass(frozen=True)
+class Pager:
+    """A page beyond the end, as after resolving the last alert on it, becomes the last."""
+
+    wanted: int
+    size: int
+    total: int
+
+    @property
+    def last(self) -> int:
+        return max(math.ceil(self.total / self.size), 1)
+
+    @property
+    def number(self) -> int:
+        return min(self.wanted, self.last)
+
+    @property
+    def offset(self) -> int:
+        return (self.number - 1) * self.size
+
+
+@router.get("/")
+def overview_page(
+    site: CurrentSite,
+    request: Request,
+    q: str = "",
+    state: State | Literal[""] = "",
+    page: PageNumber = 1,
+) -> str:
+    with site.reading() as connection:
+        standings = overview(connection, site.config)
+        curves = recent_evidence(connection)
+    words = q.casefold().split()
+    found = [
+        one for one in standings if all(w in f"{one.name} {one.family}".casefold() for w in words)
+    ]
+    counts = Counter(condition.state for one in found for condition in one.conditions)
+    shown = [one for one in found if not state or one.holds(state)]
+    pager = Pager(page, MONITORS_A_PAGE, len(shown))
+    return _page(
+        site,
+        request,
+        "overview",
+        standings=standings,
+        needy=sum(one.needs_attention for one in standings),
+        found=len(found),
+        counts={one: counts[one] for one in State if counts[one] or one is state},
+        shown=shown[pager.offset : pager.offset + pager.size],
+        curves=curves,
+        pager=pager,
+        q=q,
+        state=state,
+    )
+
+
+@router.get("/monitors/{name:path}")
+def monitor_page(
+    site: CurrentSite,
+    request: Request,
+    name: str,
+    epoch: int | None = None,
+    audit: str | None = None,
+) -> str:
+    site.require(name)
+    with site.reading() as connection:
+        dossier = read_dossier(connection, site.config, name, epoch=epoch, audit=audit)
+    return _page(site, request, "monitor", dossier=dossier, chosen_epoch=epoch)
+
+
+@router.get("/reports/{name:path}")
+def report_file(site: CurrentSite, name: str, epoch: int | None = None) -> Response:
+    site.require(name)
+    with site.reading() as connection:
+        dossier = read_dossier(connection, site.config, name, epoch=epoch)
+    download = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(file_name(name))}"}
+    return HTMLResponse(monitor_report(dossier), headers=download)
+
+
+@router.get("/alerts")
+def alerts_page(
+    site: CurrentSite,
+    request: Request,
+    monitor: str = "",
+    kind: str = "",
+    state: alerts.StateChoice | Literal[""] = "",
+    page: PageNumber = 1,
+) -> str:
+    wanted = alerts.AlertFilter(monitor or None, kind or None, state or None)
+    with site.reading() as connection:
+        pager = Pager(page, ALERTS_A_PAGE, alerts.count_alerts(connection, wanted))
+        found = alerts.list_alerts(connection, wanted, limit=pager.size, offset=pager.offset)
+    chosen = {"monitor": monitor, "kind": kind, "state": state}
+    return _page(
+        site, request, "alerts", alerts=found, pager=pager, chosen=chosen, kinds=alerts.KINDS
+    )
+
+
+@router.post("/alerts/{alert_id}/{action}")
+def change_alert(
+    site: CurrentSite,
+    request: Request,
+    alert_id: int,
+    action: Action,
+    note: Annotated[str, Form()] = "",
+    by: Annotated[str, Form(max_length=WHO_LENGTH)] = "",
+    back: Annotated[str, Form()] = "",
+) -> Response:
+    site.act(alert_id, action, by.strip() or site.reader(request), note.strip())
+    # Only a page of this site may be gone back to.
+    if not back.startswith((site.link("alerts"), site.link("monitors", ""))):
+        back = site.link("alerts")
+    return RedirectResponse(f"{back}#alert-{alert_id}", 303)
+
+
+@router.get("/static/{name}")
+def static_file(name: str) -> Response:
+    if name not in ASSETS:
+        raise HTTPException(404)
+    headers = {"Cache-Control": "private, max-age=86400"}
+    return Response(asset(name), media_type=ASSETS[name], headers=headers)
+
+
+def _page(site: Site, request: Request, page: str, **values: Any) -> str:
+    reader = site.reader(request)
+    return render(f"dashboard/{page}.html", site=site, page=page, reader=reader, **values)
