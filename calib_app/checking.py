@@ -1,15 +1,34 @@
 """One file through the quality gate, the audit and, where it has times, the e-process."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calib_monitor.config import Model
-from calib_monitor.figures import finite, log_threshold
+from calib_app.scored_file import ScoredFile
+from calib_core.compiled import Progress
+from calib_core.sample import Sample
+from calib_monitor.audit import run_audit
+from calib_monitor.config import AuditConfig, Model
+from calib_monitor.evidence import Evidence
+from calib_monitor.figures import INFINITE_LOG_E, log_threshold
 from calib_monitor.findings import Audit, Finding, Level, Step
 from calib_monitor.periods import PeriodKind
 from calib_monitor.sources.base import BadRow
+
+GROUPS = 5
+
+
+@dataclass(frozen=True)
+class Group:
+    """The totals of the rows whose predictions lie from `low` to `high`. It is no test."""
+
+    low: float
+    high: float
+    rows: int
+    actual: float
+    expected: float
 
 
 @dataclass(frozen=True)
@@ -20,6 +39,8 @@ class CheckResult:
     file: str
     model: Model
     audit: Audit
+    #: About a fifth of the rows each, from the lowest predictions up.
+    groups: tuple[Group, ...] = ()
     #: The replay of the e-process, oldest first. Without times there is none.
     period: PeriodKind | None = None
     steps: tuple[Step, ...] = ()
@@ -35,20 +56,26 @@ class CheckResult:
     notes: tuple[str, ...] = ()
 
     @property
+    def replay_log_e(self) -> float | None:
+        """The e-process where it first suffices for the verdict, or else at its end.
+
+        It is an e-value at any stopping time, and with this one a drift that fades still counts.
+        """
+        if not self.steps:
+            return None
+        return (self._first_reaching(log_threshold(self.model.alpha / 2)) or self.steps[-1]).log_e
+
+    @property
     def log_e(self) -> float:
         """The e-value that decides: the audit's, or with a replay the mean of the two.
 
         Rejecting when either reaches 1/α would double the chance of a false verdict, whereas a
-        mean of e-values is an e-value. The e-process is one at any stopping time, and it stops
-        where it would decide alone, so that a drift which later fades still counts.
+        mean of e-values is an e-value.
         """
-        if not self.steps:
-            return self.audit.log_e
-        decisive = self._first_reaching(log_threshold(self.model.alpha / 2)) or self.steps[-1]
-        larger = max(self.audit.log_e, decisive.log_e)
-        if larger == finite(math.inf):
-            return larger
-        return float(np.logaddexp(self.audit.log_e, decisive.log_e)) - math.log(2)
+        audit, replay = self.audit.log_e, self.replay_log_e
+        if replay is None or audit == INFINITE_LOG_E:
+            return audit
+        return float(np.logaddexp(audit, replay)) - math.log(2)
 
     @property
     def rejects(self) -> bool:
@@ -62,3 +89,49 @@ class CheckResult:
 
     def _first_reaching(self, level: float) -> Step | None:
         return next((step for step in self.steps if step.log_e >= level), None)
+
+
+def check_file(
+    scored: ScoredFile, model: Model, settings: AuditConfig, progress: Progress | None = None
+) -> CheckResult:
+    """The audit of all rows, the replay if they have times, and the segments if any."""
+    inspection, periods = scored.inspection, scored.periods
+    audit = run_audit(scored.sample, model, settings, amount=inspection.amount, progress=progress)
+    result = CheckResult(
+        file=scored.table.name,
+        model=model,
+        audit=audit,
+        groups=tuple(_groups(scored.sample)),
+        set_aside=inspection.set_aside,
+        impossible_ids=scored.impossible_ids,
+        hints=inspection.hints,
+        notes=scored.notes,
+    )
+    if periods:
+        evidence = Evidence.start(model, periods[0].kind, list(inspection.labels))
+        steps = tuple(_replay(scored, evidence))
+        replayed = replace(result, period=periods[0].kind, steps=steps, levels=evidence.levels)
+        return replace(replayed, finding=evidence.finding if replayed.alarm else None)
+    if inspection.labels:
+        # One period of the longest kind, in which the bets stake most at the start.
+        evidence = Evidence.start(model, "year", list(inspection.labels))
+        evidence.advance("the file", scored.sample, inspection.labels)
+        return replace(result, levels=tuple(replace(x, diagnosis=None) for x in evidence.levels))
+    return result
+
+
+def _groups(sample: Sample) -> Iterator[Group]:
+    edges = np.quantile(sample.prediction, np.arange(1, GROUPS) / GROUPS, method="inverted_cdf")
+    group = np.searchsorted(edges, sample.prediction)
+    for part in (sample.take(group == number) for number in np.unique(group)):
+        low, high = float(part.prediction.min()), float(part.prediction.max())
+        yield Group(low, high, len(part), part.actual, part.expected)
+
+
+def _replay(scored: ScoredFile, evidence: Evidence) -> Iterator[Step]:
+    order = np.argsort(scored.positions, kind="stable")
+    ends = np.cumsum(np.bincount(scored.positions, minlength=len(scored.periods)))
+    for period, rows in zip(scored.periods, np.split(order, ends[:-1]), strict=True):
+        if len(rows):
+            labels = {name: column.iloc[rows] for name, column in scored.inspection.labels.items()}
+            yield evidence.advance(period.label, scored.sample.take(rows), labels)

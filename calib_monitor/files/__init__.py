@@ -1,14 +1,24 @@
 """Tables in files, as people and spreadsheets save them."""
 
+from calib_monitor.files.dates import Days
 from calib_monitor.files.reading import read_table
-from calib_monitor.files.table import AmbiguityError, Table
-from calib_monitor.files.writing import csv_text, replacing, table_suffix, write_table
+from calib_monitor.files.refusals import AmbiguityError
+from calib_monitor.files.table import Table
+from calib_monitor.files.writing import (
+    csv_text,
+    refuse_overwriting,
+    replacing,
+    table_suffix,
+    write_table,
+)
 
 __all__ = [
     "AmbiguityError",
+    "Days",
     "Table",
     "csv_text",
     "read_table",
+    "refuse_overwriting",
     "replacing",
     "table_suffix",
     "write_table",

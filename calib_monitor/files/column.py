@@ -34,6 +34,14 @@ class Column:
     def text(self) -> pa.Array:
         return self.cells if self.is_text else pc.cast(self.cells, pa.large_string())
 
+    def series(self) -> pd.Series:
+        """The cells as the file holds them: numbers where it stores nothing else."""
+        if self.stored is not None and self.spelled.null_count == len(self.cells):
+            return pd.Series(self.stored).convert_dtypes()
+        return pd.Series(
+            self.cells, dtype="str" if self.is_text else pd.ArrowDtype(self.cells.type)
+        )
+
     def keep(self, rows: Bools) -> "Column":
         stored = None if self.stored is None else self.stored[rows]
         return Column(self.name, self.cells.filter(rows), stored)

@@ -26,7 +26,10 @@ def read_parquet(name: str, content: bytes, format: FileFormat) -> Table:
         for title, chunks in zip(table.column_names, table.columns, strict=True)
         if (cells := _cells(chunks)) is not None
     ]
-    return Table(name, columns, np.arange(1, len(table) + 1), format)
+    kept = {column.name for column in columns}
+    others = ", ".join(title for title in file.schema_arrow.names if title.strip() not in kept)
+    notes = (f"Left out the columns of lists, structures or bytes: {others}.",) if others else ()
+    return Table(name, columns, np.arange(1, len(table) + 1), format, notes)
 
 
 def _cells(chunks: pa.ChunkedArray) -> pa.Array | None:

@@ -1,7 +1,17 @@
 """The errors that every kind of file shares."""
 
+from collections.abc import Iterable
+
 from calib_core.errors import InputError
 from calib_monitor import limits
+
+
+class AmbiguityError(InputError):
+    """The file can be read in two ways. The message names the setting that says which."""
+
+
+def ambiguous(cause: str, key: str, choices: Iterable[str]) -> AmbiguityError:
+    return AmbiguityError(f"{cause}; {option(key, *map(repr, choices))}")
 
 
 def option(key: str, *values: str) -> str:

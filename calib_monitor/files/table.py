@@ -13,22 +13,14 @@ import pyarrow.compute as pc
 from calib_core.arrays import Floats, Ints
 from calib_core.errors import InputError
 from calib_monitor.config import FileFormat, near_miss
-from calib_monitor.files.column import Column, as_mask
+from calib_monitor.files.column import Column, as_mask, trimmed
 from calib_monitor.files.dates import Days, Doubt, parse_days
 from calib_monitor.files.layout import data_rows, folded
 from calib_monitor.files.numbers import decimal_mark, parse_numbers
-from calib_monitor.files.refusals import option
+from calib_monitor.files.refusals import ambiguous
 
 #: Rows of the other columns that are asked for the decimal mark.
 _WITNESSES = 10_000
-
-
-class AmbiguityError(InputError):
-    """The file can be read in two ways, and the setting `key` says which is right."""
-
-    def __init__(self, cause: str, key: str, choices: Sequence[str]) -> None:
-        super().__init__(f"{cause}; {option(key, *map(repr, choices))}")
-        self.key, self.choices = key, tuple(choices)
 
 
 @dataclass(frozen=True)
@@ -48,6 +40,15 @@ class Table:
     #: By place, the lines with more fields than the header, whose values may have slipped.
     overfull: Mapping[int, str] = field(default_factory=dict)
 
+    @classmethod
+    def of_frame(cls, name: str, frame: pd.DataFrame) -> Self:
+        """Rows from a database, to be looked at as a file's are."""
+        columns = [
+            Column(str(title), trimmed(pa.array(frame[title].map(str, na_action="ignore"))))
+            for title in frame
+        ]
+        return cls(name, columns, np.arange(1, len(frame) + 1), FileFormat(decimal="."))
+
     def tidied(self) -> Self:
         """The table without the rows that are no data, and the columns that are nothing."""
         keep, notes = data_rows(self.columns, self.places)
@@ -55,6 +56,11 @@ class Table:
         if not keep.all():
             columns = [column.keep(keep) for column in columns]
         return replace(self, columns=columns, places=self.places[keep], notes=(*self.notes, *notes))
+
+    def spread(self, most: int) -> Self:
+        """At most so many rows, from all over the table."""
+        keep = np.arange(len(self)) % (len(self) // most + 1) == 0
+        return replace(self, columns=[c.keep(keep) for c in self.columns], places=self.places[keep])
 
     def __len__(self) -> int:
         return len(self.places)
@@ -65,6 +71,11 @@ class Table:
 
     def has(self, name: str) -> bool:
         return folded(name) in map(folded, self.names)
+
+    def overfull_rows(self) -> dict[int, str]:
+        """`overfull` by the rows' positions."""
+        rows = np.flatnonzero(np.isin(self.places, list(self.overfull))).tolist()
+        return {row: self.overfull[int(self.places[row])] for row in rows}
 
     def column(self, name: str) -> Column:
         alike = [c for c in self.columns if c.name and folded(c.name) == folded(name)]
@@ -101,7 +112,7 @@ class Table:
         def refuse(doubt: Doubt) -> str:
             days = " or ".join(f"{day.day} {day:%B %Y}" for day in doubt.readings.values())
             cause = f"{self._cell(column, doubt.position)}, which may be {days}"
-            raise AmbiguityError(cause, "date_order", list(doubt.readings))
+            raise ambiguous(cause, "date_order", list(doubt.readings))
 
         return parse_days(column, zone, self.format.date_order, refuse)
 
@@ -126,7 +137,7 @@ class Table:
         if self.separator == "," and not pc.any(pc.match_substring(column.cells, ",")).as_py():
             return "."
         cause = f"{self._cell(column, row)}, where the mark may part decimals or thousands"
-        raise AmbiguityError(cause, "decimal", ".,")
+        raise ambiguous(cause, "decimal", ".,")
 
     def _cell(self, column: Column, row: int) -> str:
         return f"{self.name}, row {self.places[row]}: {column.name} is {column.text[row].as_py()!r}"

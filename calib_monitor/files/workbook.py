@@ -22,8 +22,8 @@ from calib_monitor.config import FileFormat, near_miss
 from calib_monitor.files.column import Column, trimmed
 from calib_monitor.files.content import ZIP
 from calib_monitor.files.layout import HEAD_ROWS, Header, find_header, folded
-from calib_monitor.files.refusals import damaged, limit_unpacked
-from calib_monitor.files.table import AmbiguityError, Table
+from calib_monitor.files.refusals import ambiguous, damaged, limit_unpacked
+from calib_monitor.files.table import Table
 
 #: What the reader takes for each cell of a sheet's rectangle, be it empty or not.
 _CELL_BYTES = 32
@@ -76,7 +76,7 @@ def _find_sheet(
     best = max(found, key=lambda entry: (entry[1].fit[0], len(entry[2])))
     rivals = [sheet for sheet, header, _ in found if header.fit[0] == best[1].fit[0] > 0]
     if len(rivals) > 1:
-        raise AmbiguityError(f"{name} has several sheets with these columns", "sheet", rivals)
+        raise ambiguous(f"{name} has several sheets with these columns", "sheet", rivals)
     return best
 
 

@@ -59,10 +59,7 @@ def _inert(value: object) -> object:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A draft that takes the place of `path` once it is complete."""
-    if not path.parent.is_dir():
-        raise InputError(f"cannot write {path}: there is no folder {path.parent}")
-    if path.exists() and not path.is_file():
-        raise InputError(f"cannot write {path}: it is a folder or a device; name a file")
+    _require_place(path)
     target = path.resolve()
     draft = target.with_name(f".{uuid.uuid4().hex}.draft")
     try:
@@ -74,3 +71,22 @@ def replacing(path: Path) -> Iterator[Path]:
         raise OperationalError(f"cannot write {path}: {error.strerror or error}") from None
     finally:
         draft.unlink(missing_ok=True)
+
+
+def refuse_overwriting(source: Path, *outputs: Path | None) -> None:
+    """Refuse, before any long work, an output that cannot be written or would destroy a file."""
+    taken = [source]
+    for path in filter(None, outputs):
+        for other in taken:
+            linked = path.exists() and other.exists() and path.samefile(other)
+            if linked or path.resolve() == other.resolve():
+                raise InputError(f"writing {path} would overwrite {other}; choose another name")
+        _require_place(path)
+        taken.append(path)
+
+
+def _require_place(path: Path) -> None:
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: there is no folder {path.parent}")
+    if path.exists() and not path.is_file():
+        raise InputError(f"cannot write {path}: it is a folder or a device; name a file")

@@ -1,0 +1,99 @@
+"""`calibwatch check`."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from calib_app import file_options as options
+from calib_app.file_options import COLUMNS, MODEL, option
+from calib_app.terminal import Exit, JsonOption, note, print_json, say
+from calib_monitor.periods import PeriodKind
+
+
+def check(
+    file: options.FileArgument,
+    family: options.Family,
+    prediction: options.Prediction = "prediction",
+    outcome: options.Outcome = "outcome",
+    exposure: options.Exposure = None,
+    weight: options.Weight = None,
+    amount: Annotated[
+        str | None, option(COLUMNS, "COLUMN", "Money at stake, for the prudence tests.")
+    ] = None,
+    time: Annotated[
+        str | None, option(COLUMNS, "COLUMN", "When each prediction was made. Adds a replay.")
+    ] = None,
+    ids: options.Ids = None,
+    segment: Annotated[
+        list[str] | None, option(COLUMNS, "COLUMN", "Also test each of its levels. Repeatable.")
+    ] = None,
+    period: Annotated[
+        PeriodKind | None, option(MODEL, "KIND", "day, week, month (default), quarter or year.")
+    ] = None,
+    timezone: Annotated[str, option(MODEL, "ZONE", "Where periods begin and end.")] = "UTC",
+    alpha: Annotated[float, option(MODEL, "CHANCE", "Of a false verdict, at most.")] = 0.05,
+    tolerance: Annotated[float, option(MODEL, "SHARE", "0.05 lets the mean be 5% off.")] = 0.0,
+    direction: Annotated[
+        Literal["both", "under", "over"],
+        option(MODEL, None, "under: predictions that are too low."),
+    ] = "both",
+    dispersion: options.Dispersion = None,
+    power: options.Power = None,
+    splits: Annotated[int, option(MODEL, "N", "Random splits; more are steadier.")] = 1000,
+    seed: options.Seed = 0,
+    max_bad_share: options.MaxBadShare = 0.01,
+    sheet: options.Sheet = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
+    date_order: options.DateOrder = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="OUT.html", help="Also write a report with charts.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Test one file of predictions and outcomes for miscalibration. It needs no config.
+
+    Exit status: 0 no evidence, 1 failure, 2 bad input, 3 miscalibration, 4 too many bad rows.
+
+    Example: calibwatch check motor.csv --family poisson --exposure years --time start_date
+    """
+    from calib_app.check_text import held_document, result_document, show_result
+    from calib_app.checking import check_file
+    from calib_app.progress import progress_bar
+    from calib_app.scored_file import HeldError, Reading, from_options, read_scored
+    from calib_monitor.config import AuditConfig, FileFormat, Model
+    from calib_monitor.files import refuse_overwriting
+
+    if period and time is None:
+        raise typer.BadParameter("it needs --time, to name the dates", param_hint="--period")
+    assumed = {"family": family, "power": power, "dispersion": dispersion}
+    model = from_options(Model, **assumed, alpha=alpha, tolerance=tolerance, direction=direction)
+    settings = from_options(AuditConfig, splits=splits, seed=seed)
+    spelling = {"sheet": sheet, "encoding": encoding, "decimal": decimal, "date_order": date_order}
+    volumes = {"exposure": exposure, "weight": weight, "amount": amount}
+    reading = from_options(
+        Reading,
+        numbers={"prediction": prediction, "outcome": outcome, **volumes},
+        ids=ids or (),
+        segments=segment or (),
+        time=time,
+        period=period or "month",
+        timezone=timezone,
+        format=from_options(FileFormat, **spelling),
+        max_bad_share=max_bad_share,
+    )
+    refuse_overwriting(file, report)
+    try:
+        with progress_bar("Reading and checking the rows", "Testing") as progress:
+            result = check_file(read_scored(file, model, reading), model, settings, progress)
+    except HeldError as held:
+        print_json(held_document(held)) if as_json else say(held)
+        raise typer.Exit(Exit.HELD) from None
+    print_json(result_document(result)) if as_json else show_result(result)
+    if report:
+        from calib_app.report import write_check_report
+
+        write_check_report(result, report)
+        note(f"Wrote {report}.")
+    raise typer.Exit(Exit.MISCALIBRATED if result.rejects else Exit.NO_EVIDENCE)

@@ -1,0 +1,57 @@
+"""`calibwatch init`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from calib_app import file_options as options
+from calib_app.terminal import DEFAULT_CONFIG, ConfigOption, note, print_table, say
+
+SOURCE_HELP = "A file, a SQLite database, a database URL or '${VARIABLE}'. Without it, a template."
+
+
+def init(
+    source: Annotated[str | None, typer.Argument(metavar="[SOURCE]", help=SOURCE_HELP)] = None,
+    table: Annotated[str | None, typer.Option(metavar="NAME", help="A table or view.")] = None,
+    schema: Annotated[str | None, typer.Option(metavar="NAME", help="Its schema.")] = None,
+    query: Annotated[str | None, typer.Option(metavar="SQL", help="Instead of a table.")] = None,
+    name: Annotated[
+        str | None, typer.Option("--name", metavar="NAME", help="Of the monitor.")
+    ] = None,
+    family: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Instead of a guess from the outcomes.")
+    ] = None,
+    config_path: ConfigOption = DEFAULT_CONFIG,
+    force: Annotated[bool, typer.Option("--force", help="Overwrite the config.")] = False,
+    sheet: options.Sheet = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
+    date_order: options.DateOrder = None,
+) -> None:
+    """Look at a table or a file, and write a commented config with guesses.
+
+    Example: calibwatch init '${WAREHOUSE_URL}' --table scored_policies
+    """
+    from calib_app.setting_up import write_config
+    from calib_core.errors import InputError
+
+    if config_path.exists() and not force:
+        raise InputError(
+            f"{config_path} exists; overwrite it with --force, or name another with -c"
+        )
+    place = {"table": table, "schema": schema, "query": query}
+    spelling = {"sheet": sheet, "encoding": encoding, "decimal": decimal, "date_order": date_order}
+    given = {key: value for key, value in (place | spelling).items() if value is not None}
+    guesses, advice = write_config(config_path, source, given, name, family)
+    say(f"Wrote {config_path}" + (", with these guesses:" if guesses else ", a template."), "bold")
+    if guesses:
+        print_table(["Setting", "Guess"], guesses.items())
+    for line in advice:
+        note(line, "yellow")
+    say(f"Look it over, and set the maturity. Then run: calibwatch validate{_flag(config_path)}")
+
+
+def _flag(config_path: Path) -> str:
+    return "" if config_path == DEFAULT_CONFIG else f" -c {shlex.quote(str(config_path))}"

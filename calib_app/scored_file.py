@@ -1,0 +1,167 @@
+"""One file of scored rows, read and taken through the quality gate."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, TypeVar
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from pydantic import BaseModel, Field, ValidationError
+
+from calib_core.arrays import Ints
+from calib_core.errors import CalibwatchError, InputError
+from calib_core.sample import Sample, check_volume_kind
+from calib_monitor import limits
+from calib_monitor.config import FileFormat, Model, explain
+from calib_monitor.config.fields import Zone
+from calib_monitor.files import Table, read_table
+from calib_monitor.periods import Period, PeriodKind
+from calib_monitor.quality import Inspection, hold_reason, inspect_rows
+from calib_monitor.sources.base import Rows
+from calib_monitor.sources.file_rows import divide, rows_of, undated_reasons
+
+Settings = TypeVar("Settings", bound=BaseModel)
+
+
+class HeldError(CalibwatchError):
+    """The file's rows are too poor to be evidence."""
+
+    def __init__(self, message: str, inspection: Inspection | None = None) -> None:
+        super().__init__(message)
+        self.inspection = inspection
+
+
+class Reading(BaseModel, frozen=True):
+    """Which columns to take from a file, and how."""
+
+    #: By numeric role; None for a role that is not in use.
+    numbers: Mapping[str, str | None]
+    ids: tuple[str, ...] = ()
+    segments: tuple[str, ...] = ()
+    time: str | None = None
+    period: PeriodKind = "month"
+    timezone: Zone = "UTC"
+    format: FileFormat = FileFormat()
+    max_bad_share: float = Field(0.01, ge=0, le=1)
+
+    @property
+    def roles(self) -> dict[str, str]:
+        return {role: name for role, name in self.numbers.items() if name is not None}
+
+
+@dataclass(frozen=True)
+class ScoredFile:
+    """What passed the gate."""
+
+    table: Table
+    rows: Rows
+    inspection: Inspection
+    sample: Sample
+    #: Those that have rows, oldest first. Without times there are none.
+    periods: list[Period]
+    notes: tuple[str, ...]
+
+    @property
+    def positions(self) -> Ints:
+        """For each row of the sample, the position of its period."""
+        return self.rows.period[self.inspection.kept]
+
+    @property
+    def impossible_ids(self) -> tuple[str, ...]:
+        """By row number, and by the file's own id too where it has one."""
+        if len(self.rows.ids.columns) or not self.table.has("id"):
+            return self.inspection.impossible_ids
+        rows = self.inspection.kept[self.sample.impossible]
+        ids = self.table.labels("id").iloc[rows].fillna("missing")
+        places = self.table.places[rows]
+        return tuple(f"row {place} (id {own})" for place, own in zip(places, ids, strict=True))
+
+
+def from_options(kind: type[Settings], **options: Any) -> Settings:
+    """Settings from the command line, checked as a config's are. Errors name the flag."""
+    try:
+        return kind.model_validate(options)
+    except ValidationError as error:
+        message = explain(error)
+        for key in options:
+            message = message.replace(f"{key}: ", f"--{key.replace('_', '-')}: ")
+        raise InputError(message) from None
+
+
+def read_scored(path: Path, model: Model, reading: Reading) -> ScoredFile:
+    """The rows that are fit for use. Raises `HeldError` where a monitor would hold them."""
+    roles = reading.roles
+    check_volume_kind(model.distribution, exposure="exposure" in roles, weight="weight" in roles)
+    table = _table(path, reading)
+    rows = rows_of(table, reading.ids, roles, reading.segments)
+    _limit_levels(rows)
+    periods: list[Period] = []
+    if reading.time:
+        periods, position = divide(
+            table.days(reading.time, ZoneInfo(reading.timezone)), reading.period
+        )
+        undated = undated_reasons(table, reading.time, position)
+        if not periods:
+            raise InputError(f"{table.name}, row {table.places[0]}: {undated[0]}")
+        rows = replace(rows, period=position, broken=undated | dict(rows.broken))
+    inspection = inspect_rows(rows, model)
+    share = reading.max_bad_share
+    if hold := hold_reason(inspection, max_bad_share=share, recent_rows=(), newest=False):
+        cure = "Mend the file" + ", or raise --max-bad-share" * (hold.cause == "bad_rows")
+        raise HeldError(
+            f"{table.name} is held, and was not used.\n{hold.message}\n{cure}.", inspection
+        )
+    if inspection.sample is None:
+        raise InputError(f"{table.name} has no row with a claim, which {model.family} needs")
+    notes = (*table.notes, *_remarks(table, reading, model, inspection))
+    return ScoredFile(table, rows, inspection, inspection.sample, periods, notes)
+
+
+def _table(path: Path, reading: Reading) -> Table:
+    flags = [*reading.roles.items(), *(("id", name) for name in reading.ids)]
+    flags += [("segment", name) for name in reading.segments]
+    flags += [("time", reading.time)] if reading.time is not None else []
+    table = read_table(path, [name for _, name in flags], reading.format)
+    used: dict[str, str] = {}
+    for flag, name in flags:
+        try:
+            column = table.column(name).name
+        except InputError as error:
+            raise InputError(f"--{flag}: {error}") from None
+        if flag in ("prediction", "outcome") and used.setdefault(column, flag) != flag:
+            raise InputError(f"--prediction and --outcome both name {column}; they must differ")
+    if not len(table):
+        raise InputError(f"{table.name} has a header but no rows; export it again")
+    return table
+
+
+def _limit_levels(rows: Rows) -> None:
+    for name, labels in rows.labels.items():
+        if (levels := labels.nunique(dropna=False)) > limits.SEGMENT_LEVELS:
+            raise InputError(
+                f"--segment: {name} has {levels:,} levels, above the limit of "
+                f"{limits.SEGMENT_LEVELS}; group them into fewer"
+            )
+
+
+def _remarks(table: Table, reading: Reading, model: Model, inspection: Inspection) -> list[str]:
+    """What may make the verdict mean something else than the user thinks."""
+    remarks = []
+    if inspection.without_claims:
+        remarks.append(f"Rows without a claim were left out: {inspection.without_claims:,}.")
+    if model.distribution.takes_volume and not {"exposure", "weight"} & set(reading.roles):
+        remarks += [
+            f"The column {role} was not used, so each row counts as one unit. "
+            f"If that is wrong, give --{role} {role}."
+            for role in ("exposure", "weight")
+            if table.has(role)
+        ]
+    if not reading.ids and not reading.time and table.has("id"):
+        ids = table.labels("id").dropna()
+        if repeats := int(np.count_nonzero(ids.duplicated())):
+            remarks.append(
+                f"Rows that repeat an earlier id: {repeats:,}. Copies overstate the evidence; "
+                "--id id sets them aside."
+            )
+    return remarks

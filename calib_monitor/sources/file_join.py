@@ -1,0 +1,84 @@
+"""The join of a file's scored rows with the outcomes in a second file."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from calib_core.arrays import Ints
+from calib_core.errors import InputError
+from calib_monitor.config import Monitor
+from calib_monitor.errors import ConfigError
+from calib_monitor.files import Table
+from calib_monitor.periods import Period
+from calib_monitor.sources.base import Rows, row_name
+
+_LEADING_ZEROS = r"^0+(\d+)$"
+
+
+def join_outcomes(
+    rows: Rows, periods: Sequence[Period], scored: Table, events: Table, monitor: Monitor
+) -> Rows:
+    """Outcomes are added up by key before the join, so that it neither drops nor doubles a row."""
+    outcomes = monitor.outcomes
+    assert outcomes is not None
+    for row, reason in events.overfull_rows().items():
+        # Its key may have slipped, so there is no telling which scored row to set aside.
+        raise InputError(f"{events.name}, row {events.places[row]}: {reason}; quote its values")
+    own, theirs = _key_codes(scored, events, monitor)
+    size = len(own) + len(theirs) + 1
+    keyed = theirs >= 0
+    counts = np.bincount(theirs[keyed], minlength=size)[own]
+    _refuse_ambiguity(rows, periods, np.where(counts > 0, own, -1), events.name)
+    totals = (counts if outcomes.aggregate == "count" else counts > 0).astype(float)
+    unreadable = dict(rows.unreadable)
+    if outcomes.value:
+        # A missing amount makes its total missing: skipping it would understate the outcome.
+        values = events.numbers(outcomes.value, words=True)
+        totals = np.bincount(theirs[keyed], values[keyed], size)[own].astype(float)
+        text = events.unreadable(outcomes.value, values)
+        by_key = text.groupby(theirs[text.index]).first().drop(-1, errors="ignore")
+        unreadable["outcome"] = pd.Series(own).map(by_key).dropna().astype("str")
+    numbers = rows.numbers.assign(outcome=totals)
+    if monitor.counts_claims:
+        numbers["exposure"] = counts.astype(float)
+    return replace(rows, numbers=numbers, unreadable=unreadable)
+
+
+def _key_codes(scored: Table, events: Table, monitor: Monitor) -> tuple[Ints, Ints]:
+    """A number for each distinct key of either file; -1 where a part of the key is missing."""
+    assert monitor.outcomes is not None
+    parts = []
+    for own, theirs in zip(monitor.columns.id, monitor.outcomes.key, strict=True):
+        if own == monitor.columns.time:
+            zone = monitor.calendar.zone
+            pair = pd.Series(scored.days(own, zone)), pd.Series(events.days(theirs, zone))
+        else:
+            pair = _comparable(scored.labels(own), events.labels(theirs))
+        parts.append(pd.concat(pair, ignore_index=True))
+    keys = pd.concat(parts, axis="columns", ignore_index=True)
+    codes = np.asarray(keys.groupby(list(keys), sort=False).ngroup().fillna(-1), np.int64)
+    return codes[: len(scored)], codes[len(scored) :]
+
+
+def _comparable(own: pd.Series, theirs: pd.Series) -> tuple[pd.Series, pd.Series]:
+    """Both keys in one spelling, for a spreadsheet makes 7 of 007, and a program 7.0 of 7."""
+    own, theirs = (key.str.replace(r"^(\d+)\.0+$", r"\1", regex=True) for key in (own, theirs))
+    bare = [key.str.replace(_LEADING_ZEROS, r"\1", regex=True) for key in (own, theirs)]
+    lost_its_zeros = bare[0].equals(own) != bare[1].equals(theirs)
+    distinct = (bare[0].nunique(), bare[1].nunique()) == (own.nunique(), theirs.nunique())
+    return (bare[0], bare[1]) if lost_its_zeros and distinct else (own, theirs)
+
+
+def _refuse_ambiguity(rows: Rows, periods: Sequence[Period], keys: Ints, events: str) -> None:
+    """Outcomes must not count in two periods. Within one, the gate sees the repeated id."""
+    matched = (keys >= 0) & (rows.period >= 0)
+    spans = pd.Series(rows.period[matched]).groupby(keys[matched]).agg(["min", "max"])
+    for key, first, last in spans[spans["min"] < spans["max"]].itertuples():
+        name = row_name(rows.ids.iloc[int(np.argmax(keys == key))])
+        raise ConfigError(
+            f"outcomes.key: the join is ambiguous: {', '.join(rows.ids.columns)} {name} is in both "
+            f"{periods[first]} and {periods[last]}, so its rows in {events} could belong to "
+            "either; give columns.id and outcomes.key a further column, such as the policy year"
+        )

@@ -1,0 +1,104 @@
+"""From a file's table to the rows that the quality gate takes."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from calib_core.arrays import Ints
+from calib_monitor.files import Days, Table
+from calib_monitor.periods import Period, PeriodKind
+from calib_monitor.sources.base import BadRow, Rows, row_name
+
+#: With fewer rows, the last could equal the sum of the others by chance.
+_ROWS_TO_TELL_TOTALS = 10
+
+
+def rows_of(
+    table: Table,
+    ids: Sequence[str],
+    roles: Mapping[str, str],
+    segments: Sequence[str] = (),
+    extra: Sequence[str] = (),
+) -> Rows:
+    """All rows, as one period. `roles` gives the column for each numeric role."""
+    index = pd.RangeIndex(len(table))
+    values = {role: table.numbers(name, words=role == "outcome") for role, name in roles.items()}
+    unreadable = {role: table.unreadable(name, values[role]) for role, name in roles.items()}
+    numbers = pd.DataFrame(values, index, copy=False)
+    broken = table.overfull_rows()
+    if _ends_in_totals(numbers):
+        broken[index[-1]] = "the row is the sum of the others"
+    if broken:
+        numbers.loc[list(broken)] = np.nan
+    return Rows(
+        ids=pd.DataFrame({name: table.labels(name) for name in ids}, index),
+        period=np.zeros(len(table), dtype=np.int64),
+        numbers=numbers,
+        unreadable={role: text for role, text in unreadable.items() if len(text)},
+        labels=pd.DataFrame({name: table.labels(name) for name in segments}, index),
+        extra=pd.DataFrame({name: table.values(name) for name in extra}, index),
+        places=table.places,
+        broken=broken,
+    )
+
+
+def _ends_in_totals(numbers: pd.DataFrame) -> bool:
+    """A row of totals with no word to say so would pass for one enormous policy."""
+    if len(numbers) <= _ROWS_TO_TELL_TOTALS:
+        return False
+    last = numbers.iloc[-1].dropna()
+    with np.errstate(all="ignore"):
+        sums = numbers.iloc[:-1][last.index].sum()
+        return bool((last != 0).sum() > 1 and np.allclose(last, sums, rtol=1e-3, atol=0))
+
+
+def divide(days: Days, kind: PeriodKind) -> tuple[list[Period], Ints]:
+    """The periods that have rows, oldest first, and each row's position there; -1 if undated."""
+    distinct, codes = np.unique(days, return_inverse=True)
+    owners = [day and Period.containing(day, kind) for day in distinct.tolist()]
+    periods = sorted(set(filter(None, owners)))
+    positions = {period: n for n, period in enumerate(periods)}
+    return periods, np.array([positions.get(owner, -1) for owner in owners], np.int64)[codes]
+
+
+def undated_reasons(table: Table, column: str, position: Ints) -> dict[int, str]:
+    """For each row that `divide` gave no period, the reason."""
+    rows = np.flatnonzero(position < 0)
+    texts = table.column(column).text.take(rows).to_pylist()
+    return {
+        row: f"{column} is {text[:40]!r}; it must be a date such as 2024-03-05"
+        if text
+        else f"{column} is missing"
+        for row, text in zip(rows.tolist(), texts, strict=True)
+    }
+
+
+def undated_rows(rows: Rows, table: Table, column: str) -> list[BadRow]:
+    reasons = undated_reasons(table, column, rows.period)
+    ids = rows.ids.iloc[list(reasons)].fillna("").to_numpy(dtype=object)
+    return [
+        BadRow(row_name(key) if any(key) else f"row {table.places[row]}", rows.broken.get(row, why))
+        for (row, why), key in zip(reasons.items(), ids, strict=True)
+    ]
+
+
+def take(rows: Rows, chosen: Ints) -> Rows:
+    """The rows at these positions, numbered afresh."""
+    renumbered = np.full(len(rows.period), -1)
+    renumbered[chosen] = np.arange(len(chosen))
+
+    def part(frame: pd.DataFrame) -> pd.DataFrame:
+        return frame.take(chosen).reset_index(drop=True)
+
+    texts = {role: text.set_axis(renumbered[text.index]) for role, text in rows.unreadable.items()}
+    return Rows(
+        ids=part(rows.ids),
+        period=rows.period[chosen],
+        numbers=part(rows.numbers),
+        unreadable={role: text[text.index >= 0] for role, text in texts.items()},
+        labels=part(rows.labels),
+        extra=part(rows.extra),
+        places=None if rows.places is None else rows.places[chosen],
+        broken={int(renumbered[n]): why for n, why in rows.broken.items() if renumbered[n] >= 0},
+    )
