@@ -22,7 +22,7 @@ def portfolio(name):
     folder = os.environ.get("CALIBWATCH_REFERENCE")
     if not folder:
         raise SystemExit("set CALIBWATCH_REFERENCE to the folder of real portfolios")
-    return pd.read_csv(Path(folder) / "data" / f"{name}.csv.gz", float_precision="round_trip")
+    return pd.read_csv(Path(folder) / "data" / f"{name}.csv.gz")
 
 
 def rate(hits, runs):

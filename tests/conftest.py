@@ -38,14 +38,10 @@ def reference_folder():
 @pytest.fixture(scope="session")
 def portfolio(reference_folder):
     """Loads a real scored portfolio by name."""
-    return lambda name: pd.read_csv(
-        reference_folder / "data" / f"{name}.csv.gz", float_precision="round_trip"
-    )
+    return lambda name: pd.read_csv(reference_folder / "data" / f"{name}.csv.gz")
 
 
 @pytest.fixture(scope="session")
 def reference(reference_folder):
     """Loads a file of numbers that other people's software computed."""
-    return lambda name: pd.read_csv(
-        reference_folder / "reference" / name, float_precision="round_trip"
-    )
+    return lambda name: pd.read_csv(reference_folder / "reference" / name)

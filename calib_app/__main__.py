@@ -1,0 +1,3 @@
+from calib_app.cli import main
+
+main()

@@ -1,0 +1,82 @@
+"""Child processes that are watched while they run, and stopped with all that they started."""
+
+import signal
+import subprocess
+import sys
+import threading
+from collections import deque
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from calib_monitor.errors import OperationalError
+from calib_monitor.secrets import redact
+
+LINES_KEPT = 15
+STOP_SECONDS = 20
+
+
+class Child:
+    """`python -m` in a session of its own, so that Ctrl-C reaches the parent alone."""
+
+    def __init__(
+        self, title: str, arguments: Sequence[str], folder: Path, environment: Mapping[str, str]
+    ) -> None:
+        self.title = title
+        self.lines: deque[str] = deque(maxlen=LINES_KEPT)
+        self._process = subprocess.Popen(
+            [sys.executable, "-m", *arguments],
+            cwd=folder,
+            env={**environment, "PYTHONUNBUFFERED": "1"},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            errors="replace",
+            start_new_session=True,
+        )
+        self._descendants: set[psutil.Process] = set()
+        self._reader = threading.Thread(target=self._read, daemon=True)
+        self._reader.start()
+
+    def _read(self) -> None:
+        assert self._process.stdout is not None
+        with self._process.stdout as output:
+            for line in output:
+                self.lines.append(line.rstrip())
+
+    def has_said(self, words: str) -> bool:
+        return any(words in line for line in self.lines.copy())
+
+    def require_alive(self) -> None:
+        if (status := self._poll()) is None:
+            return
+        self._reader.join(1)
+        how = f"by signal {-status}" if status < 0 else f"with status {status}"
+        last_words = "".join(f"\n  {line}" for line in self.lines.copy() if line.strip())
+        raise OperationalError(f"{self.title} ended {how}{redact(last_words)}")
+
+    def stop(self) -> None:
+        """Ask, wait, and then kill whatever is left of it."""
+        if self._poll() is None:
+            self._process.send_signal(signal.SIGINT)
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(STOP_SECONDS)
+        self._poll()
+        self._process.kill()
+        self._process.wait()
+        for process in self._descendants:
+            with suppress(psutil.Error):
+                process.kill()
+        # The pipe closes when the last of them has gone.
+        self._reader.join(STOP_SECONDS)
+
+    def _poll(self) -> int | None:
+        """Also notes its descendants, which cannot be traced to it once it has died."""
+        if (status := self._process.poll()) is None:
+            with suppress(psutil.Error):
+                living = {process for process in self._descendants if process.is_running()}
+                self._descendants = living | {*psutil.Process(self._process.pid).children(True)}
+        return status

@@ -1,0 +1,94 @@
+"""The command line: its commands, and how their errors become messages and exit statuses."""
+
+import os
+import traceback
+from typing import Any
+
+import typer
+from typer.core import TyperGroup
+
+from calib_app.commands import (
+    alerts,
+    check,
+    dashboard,
+    decide,
+    demo,
+    export,
+    history,
+    init,
+    recalibrate,
+    report,
+    run,
+    status,
+    up,
+    validate,
+)
+from calib_app.terminal import Exit, note, say
+
+_PANELS = {
+    "Start": [demo.demo, check.check, init.init, validate.validate],
+    "Watch": [run.run, up.up, dashboard.dashboard, status.status, history.history],
+    "Act": [decide.accept, decide.reset, decide.rebuild, recalibrate.recalibrate],
+    "Share": [report.report, export.export],
+}
+
+
+class _Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except Exception as error:
+            # Typer shows its own errors, and ends quietly when a pipe closes.
+            if type(error).__module__.startswith(("typer", "click")) or isinstance(
+                error, BrokenPipeError
+            ):
+                raise
+            raise typer.Exit(_report(error)) from None
+
+
+def _report(error: Exception) -> Exit:
+    from calib_core.errors import InputError
+    from calib_monitor.secrets import presentable, redact
+
+    if os.environ.get("CALIBWATCH_TRACEBACK"):
+        note(redact("".join(traceback.format_exception(error))))
+    note(f"Error: {presentable(error)}", "red")
+    return Exit.BAD_INPUT if isinstance(error, InputError) else Exit.FAILURE
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        say(f"calibwatch {version('calibwatch')}")
+        raise typer.Exit
+
+
+app = typer.Typer(
+    cls=_Commands,
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+@app.callback()
+def _calibwatch(
+    _: bool = typer.Option(False, "--version", callback=_version, help="Print the version."),
+) -> None:
+    """Watch live insurance and credit models for miscalibration, as often as you like.
+
+    Example: calibwatch demo
+    """
+
+
+for panel, commands in _PANELS.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)  # type: ignore[type-var]
+app.add_typer(alerts.app, name="alerts", rich_help_panel="Act")
+
+
+def main() -> None:
+    app(prog_name="calibwatch")

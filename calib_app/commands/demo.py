@@ -1,0 +1,43 @@
+"""`calibwatch demo`."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from calib_app.terminal import Exit, note, say
+
+
+def demo(
+    folder: Annotated[
+        Path, typer.Option(metavar="DIR", help="Where its databases and config go.")
+    ] = Path("calibwatch-demo"),
+    port: Annotated[
+        int | None, typer.Option(min=0, max=65535, metavar="N", help="The dashboard's port.")
+    ] = None,
+) -> None:
+    """Run three simulated models through the real flow, and show the result.
+
+    From a terminal it then serves the dashboard until Ctrl-C.
+
+    Example: calibwatch demo
+    """
+    from calib_app.demo import write_demo
+    from calib_app.running import run_flow
+    from calib_monitor.config import load_config
+
+    say("All of this data is simulated: three years of motor policies, loans and home claims.")
+    path = write_demo(folder)
+    note(f"Wrote the source database and the config {path}")
+    config = load_config(path)
+    # Its drift and its held month are the point, and no failure.
+    if (status := run_flow(config, list(config.monitors), None)) in (Exit.FAILURE, Exit.BAD_INPUT):
+        raise typer.Exit(status)
+    if not (sys.stdin.isatty() and sys.stdout.isatty()):
+        say(f"\nSee it in a browser: calibwatch dashboard -c {shlex.quote(str(path))}")
+        return
+    from calib_app.dashboard import serve
+
+    serve(config, port=port, on_ready=lambda url: say(f"\nDashboard: {url} (Ctrl-C stops it)"))

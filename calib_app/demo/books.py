@@ -1,0 +1,82 @@
+"""Three simulated portfolios: one drifts late, one stays calibrated, one has a bad month."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from calib_core.arrays import Ints
+from calib_monitor.periods import Period
+
+MONTHS = 36
+DRIFT_MONTH = 26
+BAD_MONTH = 33
+SEED = 2024
+
+
+def simulate(first: Period) -> dict[str, pd.DataFrame]:
+    """The source's tables, for the months from `first` on."""
+    motor, loans, home = np.random.default_rng(SEED).spawn(3)
+    return {
+        **_motor(motor, first),
+        "loans": _loans(loans, first),
+        "home_claims": _home(home, first),
+    }
+
+
+def _motor(rng: np.random.Generator, first: Period) -> dict[str, pd.DataFrame]:
+    """Claims rise by 8% late in the third year, and by 35% in the cities."""
+    month, dates = _dates(rng, first, 4000)
+    rows = len(month)
+    region = rng.choice(["city", "suburb", "town", "country"], rows, p=[0.25, 0.3, 0.25, 0.2])
+    frequency = (0.02 + 0.23 * rng.beta(1.5, 5, rows)).round(5)
+    years = np.where(rng.random(rows) < 0.7, 1, rng.uniform(0.1, 1, rows)).round(3)
+    drift = np.where(month < DRIFT_MONTH, 1, np.where(region == "city", 1.35, 1.08))
+    ids = np.arange(1, rows + 1)
+    policies = {
+        "policy_id": ids,
+        "start_date": dates,
+        "region": region,
+        "channel": rng.choice(["broker", "direct"], rows),
+        "years": years,
+        "frequency": frequency,
+    }
+    claimants = np.repeat(ids, rng.poisson(frequency * drift * years))
+    claims = {"claim_id": np.arange(1, len(claimants) + 1), "policy_id": claimants}
+    return {"motor_policies": pd.DataFrame(policies), "motor_claims": pd.DataFrame(claims)}
+
+
+def _loans(rng: np.random.Generator, first: Period) -> pd.DataFrame:
+    month, dates = _dates(rng, first, 1200)
+    rows = len(month)
+    probability = expit(rng.normal(-3.2, 0.9, rows)).round(5)
+    loans = {
+        "loan_id": np.arange(1, rows + 1),
+        "granted_on": dates,
+        "grade": np.array(list("ABCD"))[np.digitize(probability, [0.02, 0.04, 0.08])],
+        "ead": rng.lognormal(9.3, 0.6, rows).round(-1),
+        "pd": probability,
+        "defaulted": (rng.random(rows) < probability).astype(int),
+    }
+    return pd.DataFrame(loans)
+
+
+def _home(rng: np.random.Generator, first: Period) -> pd.DataFrame:
+    """In one month a fifth of the claims were never scored."""
+    month, dates = _dates(rng, first, 400)
+    rows = len(month)
+    severity = rng.lognormal(7.8, 0.45, rows).round()
+    unscored = (month == BAD_MONTH) & (rng.random(rows) < 0.2)
+    claims = {
+        "claim_id": np.arange(1, rows + 1),
+        "reported_on": dates,
+        "predicted_cost": np.where(unscored, np.nan, severity),
+        "paid": np.ceil(rng.gamma(1.25, severity / 1.25)),
+    }
+    return pd.DataFrame(claims)
+
+
+def _dates(rng: np.random.Generator, first: Period, rows_a_month: int) -> tuple[Ints, list[str]]:
+    month = np.repeat(np.arange(MONTHS), rows_a_month)
+    labels = [first.shifted(step).label for step in range(MONTHS)]
+    days = rng.integers(1, 29, len(month))
+    return month, [f"{labels[step]}-{day:02}" for step, day in zip(month, days, strict=True)]

@@ -1,0 +1,46 @@
+# calibwatch's demo. All of its data is simulated.
+# To watch your own models, copy this file and point it at your tables.
+
+store: sqlite:///calibwatch.db       # evidence and alerts; paths start at this file
+
+# notify: ["${SLACK_URL}"]           # Apprise URLs that receive the alerts
+
+monitors:
+  # Claim counts, with the claims in a table of their own. This model drifts in its third year.
+  motor-frequency:
+    source: {url: "sqlite:///warehouse.db", table: motor_policies}
+    columns:
+      id: policy_id
+      time: start_date               # when the prediction was made, not when a claim came in
+      prediction: frequency          # claims for one year of cover
+      exposure: years
+    outcomes: {table: motor_claims, key: policy_id, aggregate: count}
+    family: poisson
+    period: month
+    # maturity: 15 months            # real claims take time; simulated ones are all in at once
+    alpha: 0.05                      # the chance that a calibrated model ever raises a drift alert
+    segments: [region, channel]
+    schedule: "0 6 * * *"            # for `calibwatch up`
+
+  # Default probabilities. This model stays calibrated.
+  loan-default:
+    source: {url: "sqlite:///warehouse.db", table: loans}
+    columns:
+      id: loan_id
+      time: granted_on
+      prediction: pd
+      outcome: defaulted
+      amount: ead                    # weighs the prudence tests, and nothing else
+    family: bernoulli
+    period: month
+    segments: [grade]
+    schedule: "0 6 * * *"
+
+  # Claim costs. In one month many predictions are missing, so that month is held.
+  home-severity:
+    source: {url: "sqlite:///warehouse.db", table: home_claims}
+    columns: {id: claim_id, time: reported_on, prediction: predicted_cost, outcome: paid}
+    family: gamma
+    period: month
+    tolerance: 0.02                  # errors within 2% are not drift
+    schedule: "0 6 * * *"

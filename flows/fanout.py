@@ -1,0 +1,49 @@
+"""Running one task for each monitor, in threads or on a Dask cluster."""
+
+import os
+from collections.abc import Sequence
+from importlib.util import find_spec
+from typing import Any
+
+from prefect import Task
+from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
+
+from calib_core.errors import CalibwatchError
+from calib_monitor.config import Config
+from calib_monitor.errors import ConfigError, missing_extra
+from calib_monitor.secrets import presentable
+from calib_monitor.store import store_url
+from flows.tasks import Run
+
+#: Each monitor under way holds a period in memory.
+MOST_THREADS = 4
+
+
+def task_runner(config: Config) -> TaskRunner[Any]:
+    if config.dask is None:
+        return ThreadPoolTaskRunner(max_workers=min(os.cpu_count() or 1, MOST_THREADS))
+    if not find_spec("prefect_dask"):
+        raise missing_extra("dask", "dask")
+    if store_url(config).get_backend_name() != "postgresql":
+        raise ConfigError("dask: workers cannot share a SQLite file; use a PostgreSQL store")
+    from prefect_dask import DaskTaskRunner
+
+    runner: TaskRunner[Any] = DaskTaskRunner(address=config.dask.reveal("dask"))
+    return runner
+
+
+def fan_out(
+    runner: TaskRunner[Any], task: Task[..., None], run: Run, names: Sequence[str]
+) -> dict[str, CalibwatchError]:
+    """Returns the error of each monitor that failed. None stops another."""
+    try:
+        futures = {name: runner.submit(task, {"run": run, "name": name}) for name in names}
+    except OSError as error:  # The scheduler is out of reach.
+        return dict.fromkeys(names, presentable(error))
+    errors = {}
+    for name, future in futures.items():
+        try:
+            future.result()
+        except Exception as error:
+            errors[name] = presentable(error)
+    return errors

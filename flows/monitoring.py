@@ -1,0 +1,42 @@
+"""The flow that `calibwatch run` and every schedule start."""
+
+from datetime import date
+
+from prefect import flow
+
+from calib_monitor.config import load_config
+from calib_monitor.periods import now
+from flows import tasks
+from flows.fanout import fan_out, task_runner
+from flows.summary import RunFailedError, Summary, publish
+
+
+@flow(name="calibwatch", persist_result=False)
+def watch(
+    config_path: str,
+    names: list[str] | None = None,
+    as_of: date | None = None,
+    unattended: bool = True,
+) -> Summary:
+    """Advance the evidence of the named monitors, or of all, and deliver their alerts.
+
+    `unattended` makes a mistake in the config an alert too, since nobody sees the error.
+    """
+    config = load_config(config_path)
+    run = tasks.Run(str(config.path), now(), as_of, unattended)
+    names = config.select(names)
+
+    with task_runner(config) as runner:
+        # source → closed periods → quality gate → e-process → one transaction
+        errors = fan_out(runner, tasks.advance, run, names)
+        # outbox → channels, before the audits, which may take long
+        undelivered = tasks.deliver(run, names, retry=True)
+        errors |= fan_out(runner, tasks.audit, run, [name for name in names if name not in errors])
+
+    outcomes = tasks.conclude(run, names, errors)
+    undelivered += tasks.deliver(run, names, retry=False)
+    summary = Summary(outcomes, undelivered)
+    publish(summary)
+    if summary.failures:
+        raise RunFailedError(summary)
+    return summary

@@ -1,0 +1,38 @@
+import json
+
+import pytest
+
+from calib_app.demo import write_demo
+from calib_core.errors import InputError
+
+
+def test_the_demo_shows_its_three_cases_and_can_be_run_twice(cli, tmp_path, prefect_server):
+    config = tmp_path / "calibwatch.yaml"
+    for _ in range(2):
+        result = cli("demo", "--folder", tmp_path)
+        assert result.exit_code == 0, result.output
+        assert "simulated" in result.stdout
+        alerts = json.loads(cli("alerts", "-c", config, "--json").stdout)
+        kinds = [(alert["monitor"], alert["kind"]) for alert in alerts]
+        assert kinds.count(("motor-frequency", "drift")) == 1
+        assert [pair for pair in kinds if pair[0] != "motor-frequency"] == [
+            ("home-severity", "quality")
+        ]
+    lengths = {
+        name: len(json.loads(cli("history", name, "-c", config, "--json").stdout))
+        for name in ("motor-frequency", "loan-default", "home-severity")
+    }
+    assert lengths == {"motor-frequency": 36, "loan-default": 36, "home-severity": 33}
+
+
+def test_an_adapted_config_is_kept(tmp_path):
+    write_demo(tmp_path).write_text("# mine")
+    write_demo(tmp_path)
+    assert [path.read_text() for path in tmp_path.glob("calibwatch.*.yaml")] == ["# mine"]
+
+
+def test_it_never_replaces_a_real_store(tmp_path):
+    (tmp_path / "calibwatch.db").write_text("evidence")
+    with pytest.raises(InputError, match="not the demo's"):
+        write_demo(tmp_path)
+    assert (tmp_path / "calibwatch.db").read_text() == "evidence"

@@ -1,0 +1,79 @@
+import signal
+import socket
+from contextlib import contextmanager
+
+import httpx
+import psutil
+import pytest
+
+from tests.pipeline import policies
+from tests.processes import PATIENCE, background, command, wait_for
+from tests.servers import free_port
+
+
+@contextmanager
+def up(book, *arguments, **environment):
+    log = book.folder / "up.log"
+    with background(
+        "calibwatch", "up", *arguments, log=log, cwd=book.folder, **environment
+    ) as parent:
+        wait_for(lambda: "Running until" in log.read_text() or parent.poll() is not None)
+        assert parent.poll() is None, log.read_text()
+        yield parent, log
+
+
+def survivors(processes):
+    return [p for p in processes if p.is_running() and p.status() != psutil.STATUS_ZOMBIE]
+
+
+def test_a_schedule_fires_and_sigterm_leaves_nothing(book, tmp_path):
+    book.configure(schedule="* * * * *", timezone="Europe/Paris").load(policies(range(2)))
+    (book.folder / "flows").mkdir()
+    (book.folder / "flows" / "__init__.py").write_text("raise SystemExit('shadowed')")
+    port, prefect_port = free_port(), free_port()
+    ports = ("--port", port, "--prefect-port", prefect_port)
+    with up(book, *ports, PREFECT_HOME=tmp_path / "home") as (parent, log):
+        assert f"Dashboard: http://127.0.0.1:{port}" in log.read_text()
+        assert f"http://127.0.0.1:{prefect_port}" in log.read_text()
+        (deployment,) = httpx.post(f"http://127.0.0.1:{prefect_port}/api/deployments/filter").json()
+        schedule = deployment["schedules"][0]["schedule"]
+        assert (schedule["cron"], schedule["timezone"]) == ("* * * * *", "Europe/Paris")
+        wait_for(lambda: book.stored("runs"))
+        assert len(httpx.get(f"http://127.0.0.1:{port}/api/monitors/motor/history").json()) == 2
+        children = parent.children(recursive=True)
+        listening = {
+            connection.laddr.ip
+            for child in survivors(children)
+            for connection in child.net_connections()
+            if connection.status == psutil.CONN_LISTEN
+        }
+        assert listening == {"127.0.0.1"}
+        parent.send_signal(signal.SIGTERM)
+        assert parent.wait(PATIENCE) == 0
+        assert survivors(children) == []
+        assert "Traceback" not in log.read_text()
+
+
+@pytest.mark.parametrize("ending", ["ctrl-c", "dead child"])
+def test_with_a_server_of_ones_own(book, prefect_server, ending):
+    with up(book, "--port", 0, PREFECT_API_URL=prefect_server) as (parent, log):
+        assert prefect_server in log.read_text()
+        children = parent.children(recursive=True)
+        if ending == "ctrl-c":
+            parent.send_signal(signal.SIGINT)
+            assert parent.wait(PATIENCE) == 0
+        else:
+            next(child for child in children if "dashboard" in child.cmdline()).kill()
+            assert parent.wait(PATIENCE) == 1
+            assert "The dashboard ended by signal 9" in log.read_text()
+        assert survivors(children) == []
+
+
+@pytest.mark.parametrize("option", ["--port", "--prefect-port"])
+def test_a_port_that_is_taken_is_named(book, option):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        result = command("calibwatch", "up", "-c", book.path, "--port", 0, option, port)
+    assert result.returncode == 2
+    assert f"port {port}" in result.stderr
+    assert result.stderr.strip().endswith(f"with {option}")
