@@ -71,7 +71,8 @@ def calibration_band(
         lower[last], upper[first] = tightest_bounds(
             sample.family, outcome, volume / points.dispersion, reach, pair_level(reach, alpha)
         )
-        lower, upper = np.maximum.accumulate(lower), np.minimum.accumulate(upper[::-1])[::-1]
+    points.refute_certainties(lower, upper)
+    lower, upper = np.maximum.accumulate(lower), np.minimum.accumulate(upper[::-1])[::-1]
     if non_crossing:
         fitted = pooled.isotonic().at(pooled.prediction)
         lower, upper = np.minimum(lower, fitted), np.maximum(upper, fitted)
@@ -128,6 +129,20 @@ class _Points:
         rank = np.searchsorted(ranks, points, side="right") - 1
         pooled = Pooled(score[ranks], outcome, volume)
         return cls(sample, pooled, rows.prediction[points], rank, _usable_dispersion(rows))
+
+    def refute_certainties(self, lower: Floats, upper: Floats) -> None:
+        """Move a bound off the edge of the range wherever an outcome there was not on it.
+
+        That is sure at any level, but the bound can be too near the edge for a float to tell.
+        """
+        limits, outcome = self.sample.family.prediction_range, self.pooled.outcome
+        at_low, at_high = (self.rank[self.prediction == edge] for edge in (limits.low, limits.high))
+        at_low, at_high = (
+            at_low[outcome[at_low] > limits.low],
+            at_high[outcome[at_high] < limits.high],
+        )
+        lower[at_low] = np.maximum(lower[at_low], limits.low + np.finfo(float).tiny)
+        upper[at_high] = np.minimum(upper[at_high], np.nextafter(limits.high, 0))
 
     def band(self, lower: Floats, upper: Floats, alpha: float, bins: int | None) -> Band:
         """The result, from the bounds at each rank."""

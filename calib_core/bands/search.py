@@ -52,7 +52,8 @@ class _Search:
     ) -> None:
         self.family, self.reach, self.delta, self.upper = family, reach, delta, upper
         self.range = family.prediction_range
-        self.tighter = np.minimum if upper else np.maximum
+        # A quantile that SciPy cannot find is NaN, and must leave the bound as it is.
+        self.tighter = np.fmin if upper else np.fmax
         tightest, loosest = (self.range.low, self.range.high)[:: 1 if upper else -1]
         self.bound = np.full(len(size), float(loosest))
         self.sizes, self.totals = RunSums(size), RunSums(size * outcome)

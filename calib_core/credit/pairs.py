@@ -45,7 +45,7 @@ class Pairs:
         else:
             totals = (sample.prediction * volume, sample.outcome * volume)
             columns = (*totals, np.ones(len(sample)), amount)
-        order = np.lexsort(columns)
+        order = np.lexsort(columns[::-1])
         prediction, outcome, count, each = (column[order].astype(float) for column in columns)
         return cls(prediction, outcome, count, each, family.outcome_range, family.counts_trials)
 

@@ -8,15 +8,26 @@ from scipy import special
 from calib_core.arrays import POSITIVE, REAL, Floats
 from calib_core.families import compound
 from calib_core.families.base import Family
+from calib_core.families.inverting import gamma_quantile
 from calib_core.families.positive import PositiveFamily
 
 
-class Gamma(PositiveFamily):
+class SeverityFamily(PositiveFamily):
+    """Amounts that are never 0."""
+
+    prediction_range = POSITIVE
+    outcome_range = POSITIVE
+
+    def shrink(self, total: Floats, volume: Floats, prior: Floats) -> Floats:
+        """As much information on the log of the mean as half a Poisson event holds."""
+        extra = 0.5 * self.variance(prior) / prior**2
+        return (total + extra * prior) / (volume + extra)
+
+
+class Gamma(SeverityFamily):
     """V(μ) = μ²: claim severities."""
 
     name = "gamma"
-    prediction_range = POSITIVE
-    outcome_range = POSITIVE
 
     def canonical(self, mean: Floats) -> Floats:
         return -1 / mean
@@ -46,9 +57,8 @@ class Gamma(PositiveFamily):
 
     def mean_bound(self, outcome: Floats, size: Floats, delta: float, *, upper: bool) -> Floats:
         """(5.8) and (5.9), with the outcome as a rate."""
-        quantile = special.gammaincinv if upper else special.gammainccinv
         with np.errstate(divide="ignore", over="ignore"):
-            return np.asarray(outcome * (size / quantile(size, delta)))
+            return np.asarray(outcome * (size / gamma_quantile(size, delta, upper=not upper)))
 
     def least_surprise(self, size: Floats, mean: Floats, delta: float, *, below: bool) -> Floats:
         margin = 0 if below else 1 / np.sqrt(size) / 3
@@ -58,12 +68,10 @@ class Gamma(PositiveFamily):
         return np.asarray(size * (np.log(size) - 1) - special.gammaln(size))
 
 
-class InverseGaussian(PositiveFamily):
+class InverseGaussian(SeverityFamily):
     """V(μ) = μ³."""
 
     name = "inverse_gaussian"
-    prediction_range = POSITIVE
-    outcome_range = POSITIVE
 
     def canonical(self, mean: Floats) -> Floats:
         return -0.5 / mean**2
@@ -93,7 +101,7 @@ class InverseGaussian(PositiveFamily):
         return np.asarray(np.clip(tail, 0, 1))
 
     def least_surprise(self, size: Floats, mean: Floats, delta: float, *, below: bool) -> Floats:
-        margin = 0 if below else np.sqrt(mean / size) / 2
+        margin = 0 if below else 0.65 * np.sqrt(mean / size)
         return super().least_surprise(size, mean, delta, below=below) - margin
 
     def saturated_log_density(self, outcome: Floats, size: Floats) -> Floats:
@@ -143,10 +151,11 @@ class Tweedie(PositiveFamily):
         return compound.tail(total, size * self.cumulant(mean), self.claim_shape, below=below)
 
     def least_surprise(self, size: Floats, mean: Floats, delta: float, *, below: bool) -> Floats:
-        skew = 0 if below else self.power / np.sqrt(2 - self.power) / 6
+        rarity = 1 / np.sqrt(size * self.cumulant(mean))
+        skew = 0 if below else self.power / np.sqrt(2 - self.power) / 6 + rarity
         # Towards a power of 1 claims are all alike, and the tail falls in steps of one claim.
         steps = (2 - self.power) ** 6 * np.sqrt(np.log(3 - np.log(delta)))
-        margin = (skew + steps) / np.sqrt(size * self.cumulant(mean))
+        margin = (skew + steps) * rarity
         return np.asarray(super().least_surprise(size, mean, delta, below=below) - margin)
 
     def saturated_log_density(self, outcome: Floats, size: Floats) -> Floats:

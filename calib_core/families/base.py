@@ -30,6 +30,8 @@ class Family(ABC):
     counts_trials: ClassVar[bool] = False
     #: Each outcome is exactly 0 or 1.
     binary: ClassVar[bool] = False
+    #: κ(θ + ξ) = κ(θ) κ(ξ), so that sums over a block of rows are all that a bet needs.
+    multiplicative: ClassVar[bool] = False
     #: `exposure` and `weight` are allowed.
     takes_volume: ClassVar[bool] = True
     #: The user may set φ, or have it estimated.
@@ -88,7 +90,8 @@ class Family(ABC):
         """A `surprise` that every outcome with a tail under δ exceeds, at this size or a greater.
 
         The normal quantile serves for binomial and Poisson tails (Zubkov and Serov), and for the
-        short tail of the skewed families. Their long tail needs a sixth of the skewness less.
+        short tail of the skewed families. Their long tail needs about a sixth of the skewness
+        less. Too high a value would widen a band, and too low a value would slow it.
         """
         return np.full(np.shape(size), -special.ndtri(delta))
 

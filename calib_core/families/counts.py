@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 from calib_core.arrays import Floats
+from calib_core.families.inverting import gamma_quantile
 from calib_core.families.positive import PositiveFamily
 
 #: SciPy's beta quantiles stop near here instead of reaching 0.
@@ -24,6 +25,7 @@ class Poisson(CountFamily):
     """V(μ) = μ. A dispersion above 1 means overdispersed counts."""
 
     name = "poisson"
+    multiplicative = True
     default_dispersion = 1.0
 
     def canonical(self, mean: Floats) -> Floats:
@@ -55,9 +57,8 @@ class Poisson(CountFamily):
     def mean_bound(self, outcome: Floats, size: Floats, delta: float, *, upper: bool) -> Floats:
         """Garwood's bounds, (5.4) and (5.5)."""
         events = outcome * size
-        if upper:
-            return np.asarray(special.gammainccinv(events + 1, delta) / size)
-        return np.where(events > 0, special.gammaincinv(events, delta) / size, 0.0)
+        shape = events + 1 if upper else events
+        return np.where(shape > 0, gamma_quantile(shape, delta, upper=upper) / size, 0.0)
 
     def trusts_likelihood(self, dispersion: float | None) -> bool:
         return dispersion == 1
@@ -108,6 +109,6 @@ class NegativeBinomial(CountFamily):
         return np.where(events > 0, special.betaincinv(events, size, delta) / rest, 0.0)
 
     def least_surprise(self, size: Floats, mean: Floats, delta: float, *, below: bool) -> Floats:
-        # Of the skewness, the lattice makes up for the part that a Poisson count has too.
-        margin = 0 if below else np.sqrt(mean / (1 + mean) / size) / 3
+        # The lattice makes up for the Poisson's share of the skewness, which leaves the gamma's.
+        margin = 0 if below else 1 / np.sqrt(size) / 3
         return super().least_surprise(size, mean, delta, below=below) - margin

@@ -1,4 +1,4 @@
-"""Confidence bounds on a mean by root finding, for tails that have no inverse in closed form."""
+"""Inverting tails, which gives confidence bounds on a mean."""
 
 from typing import TYPE_CHECKING
 
@@ -14,6 +14,17 @@ if TYPE_CHECKING:
 #: Means are sought this far out on the scale of the link. Beyond it lies the edge of the range.
 FARTHEST = 300.0
 HALVINGS = 28
+#: Beyond this shape SciPy cuts short its series for the gamma's lower tail.
+HUGE_SHAPE = 1e6
+
+
+def gamma_quantile(shape: Floats, delta: float, *, upper: bool) -> Floats:
+    """The point with a tail of δ beyond it. Huge shapes take Wilson and Hilferty's cube."""
+    if upper:
+        return np.asarray(special.gammainccinv(shape, delta))
+    huge = np.maximum(shape, HUGE_SHAPE)
+    cube = huge * (1 - 1 / (9 * huge) + special.ndtri(delta) / np.sqrt(9 * huge)) ** 3
+    return np.where(shape > HUGE_SHAPE, cube, special.gammaincinv(shape, delta))
 
 
 def invert_tail(
