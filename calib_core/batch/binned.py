@@ -88,7 +88,8 @@ def _cuts(pooled: Pooled, bins: int, binning: Binning) -> Floats:
         edges = np.linspace(pooled.prediction[0], pooled.prediction[-1], bins + 1)[1:-1]
     else:
         edges = _quantiles(pooled, steps / bins)
-    return before[np.searchsorted(pooled.prediction, edges, "left" if binning == "QR" else "right")]
+    below = np.searchsorted(pooled.prediction, edges, "left" if binning == "QR" else "right")
+    return np.asarray(before[below])
 
 
 def _quantiles(pooled: Pooled, levels: Floats) -> Floats:
@@ -98,7 +99,7 @@ def _quantiles(pooled: Pooled, levels: Floats) -> Floats:
     low = pooled.prediction[np.searchsorted(reached, np.floor(place))]
     high = pooled.prediction[np.searchsorted(reached, np.ceil(place))]
     along = place - np.floor(place)
-    return np.where(low == high, low, (1 - along) * low + along * high)
+    return np.asarray(np.where(low == high, low, (1 - along) * low + along * high))
 
 
 def _table(pooled: Pooled, cuts: Floats, binning: Binning) -> tuple[Floats, Floats, Floats]:

@@ -67,7 +67,7 @@ def split_lqrt(
         keep=uncertain(sample),
     )
     terms = plan.log_terms(
-        lambda: _bet(plan.rows, powers, combine, share),
+        lambda: tempered_bet(plan.rows, powers, combine, share),
         stop_at_alpha=stop_at_alpha,
         threads=threads,
         progress=progress,
@@ -87,7 +87,10 @@ def _powers(q: ArrayLike) -> Floats:
     return powers
 
 
-def _bet(rows: Sample, powers: Floats, combine: Combine, tuning_share: float) -> Bet:
+def tempered_bet(
+    rows: Sample, powers: Floats, combine: Combine = "mean", tuning_share: float = 0.5
+) -> Bet:
+    """The LqRT's bet on rows that are in canonical order."""
     dispersion = dispersion_of(rows)
     if dispersion == 0:
         return no_bet
@@ -99,7 +102,8 @@ def _bet(rows: Sample, powers: Floats, combine: Combine, tuning_share: float) ->
             wanted = np.array([share_of(size, tuning_share) for size in sizes(held)])
             tuning = draw_subsets(keys, held, len(rows), wanted)
             best = ratios(fits, means, tuning).argmax(axis=1)
-            return ratios(fits, means, held & ~tuning)[np.arange(len(best)), best] / dispersion
+            tested = ratios(fits, means, held & ~tuning)
+            return np.asarray(tested[np.arange(len(best)), best] / dispersion)
         each = ratios(fits, means, held) / dispersion
         if combine == "max":
             return np.asarray(each.max(axis=1))

@@ -5,11 +5,16 @@ from numpy.typing import ArrayLike
 
 from calib_core.arrays import Floats
 from calib_core.batch.evidence import Evidence, averaged
+from calib_core.batch.lqrt import tempered_bet
 from calib_core.batch.options import dispersion_of
 from calib_core.batch.splitting import Batch, Bet, Splits, no_bet
 from calib_core.batch.step_bet import StepBet, shrunk_means, uncertain
 from calib_core.compiled import Progress
 from calib_core.sample import Sample
+
+#: Predictions that lie very many standard errors apart would lose more than this of the log
+#: e-value to rounding. They are compared one by one instead.
+ROUNDING = 1e-7
 
 
 def split_lrt(
@@ -64,6 +69,8 @@ def _bet(rows: Sample) -> Bet:
     if dispersion == 0:
         return no_bet
     step = StepBet(rows, pivot=rows.prediction[len(rows) // 2])
+    if step.rounding > ROUNDING * dispersion:
+        return tempered_bet(rows, np.ones(1))
 
     def log_e(batch: Batch) -> Floats:
         ratios = [

@@ -67,7 +67,7 @@ class Pooled:
         low, high = self.prediction[[0, -1]]
         by_volume = np.searchsorted(reached, shares * reached[-1])
         by_value = np.searchsorted(self.prediction, low * (1 - shares) + high * shares)
-        return self.prediction[np.union1d(by_volume, by_value)]
+        return np.asarray(self.prediction[np.union1d(by_volume, by_value)])
 
 
 @dataclass(frozen=True, eq=False)

@@ -34,6 +34,8 @@ class StepBet:
         self._total_before = np.append(0, np.cumsum(rows.volume * rows.outcome))
         self._volume_before = np.append(0, np.cumsum(rows.volume))
         self.fit = SplitFitter(rows, score)
+        #: About how much of a log ratio is lost where the two sides cancel.
+        self.rounding = float(np.spacing(np.abs(score).sum()))
 
     def log_e(self, fits: SplitFits, means: Floats) -> Floats:
         """For each split, the log likelihood ratio of `means` on its validation set."""
