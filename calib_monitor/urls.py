@@ -20,8 +20,9 @@ _FORM = "write it as postgresql://user:password@host/database or sqlite:///file.
 
 def database_url(secret: Secret, folder: Path, place: str) -> URL:
     """The URL, with a driver that is installed and a SQLite path that starts at `folder`."""
+    text = secret.reveal(place)
     try:
-        url = make_url(secret.reveal(place))
+        url = make_url(text)
     except (exc.ArgumentError, ValueError):
         raise ConfigError(f"{place} is not a database URL; {_FORM}") from None
     if "@" in (url.host or "") + (url.database or "") and url.get_backend_name() != "sqlite":

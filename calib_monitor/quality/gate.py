@@ -1,7 +1,7 @@
 """Sorting the rows of a batch of periods into those that are kept and those set aside."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -17,12 +17,9 @@ from calib_monitor.quality import checker
 from calib_monitor.quality.hints import find_hints
 from calib_monitor.quality.inspection import Inspection
 from calib_monitor.quality.own import OwnExpectation, load_expectations
-from calib_monitor.quality.rules import family_rules, id_codes
+from calib_monitor.quality.rules import Check, Explain, family_rules, id_checks
 from calib_monitor.sources.base import BadRow, Rows, row_name
 from calib_monitor.sources.cells import as_text
-
-#: Gives the reason for each of some rows.
-Explain = Callable[[Ints], list[str]]
 
 
 def inspect_periods(rows: Rows, periods: Sequence[Period], monitor: Monitor) -> list[Inspection]:
@@ -50,7 +47,7 @@ class _Gate:
     def __init__(self, rows: Rows, model: Model, expectations: Sequence[Expectation]) -> None:
         self._rows, self._model = rows, model
         self._numbers = {str(role): v.to_numpy(np.float64) for role, v in rows.numbers.items()}
-        self._labels = {str(name): column for name, column in rows.labels.items()}
+        self._labels = _by_name(rows.labels)
         self._without_claims = _without_claims(self._numbers, model)
         self._without_claims[list(rows.broken)] = False
         self._usable = ~self._without_claims
@@ -62,44 +59,28 @@ class _Gate:
             self._check_batch()
 
     def _check_batch(self) -> None:
-        rows = self._rows
-        # The gate's own columns go under names that none of the user's has.
-        prefix = "_" * max((len(str(name)) for name in rows.extra), default=0) + "rule"
-        columns: dict[str, Any] = {str(name): column for name, column in rows.extra.items()}
-        checks: list[tuple[Any, str, Explain]] = []
-        explain: Explain
-        if len(rows.ids.columns):
-            columns[prefix] = id_codes(rows)
-            for kind, title, reason in (
-                ("not_be_null", "id must be present", "id is missing"),
-                ("be_unique", "id must be unique", "id occurs more than once in its period"),
-            ):
-                expected = checker.expectation(
-                    f"expect_column_values_to_{kind}", {"column": prefix}
-                )
-                checks.append((expected, title, partial(_repeated, reason)))
-        for position, rule in enumerate(family_rules(self._numbers, self._model)):
-            # A null would pass any range, and a row that is left out must pass them all.
-            measure = np.where(np.isnan(rule.measure), np.inf, rule.measure)
-            measure[self._without_claims] = np.nan
-            columns[name := f"{prefix}{position}"] = measure
-            explain = partial(rule.reasons, unreadable=rows.unreadable)
-            checks.append(
-                (rule.expectation(name), f"{rule.subject} must be {rule.wanted}", explain)
-            )
+        columns = _by_name(self._rows.extra)
         own = [one for one in self._by_period if one.row_by_row]
-        verdicts = checker.validate(
-            pd.DataFrame(columns, copy=False),
-            [check[0] for check in checks] + [o.loaded for o in own],
-        )
-        for (_, title, explain), verdict in zip(checks, verdicts, strict=False):
+        expectations = [one.bound_to(columns) for one in own]
+        # The gate's columns go under names that none of the user's has.
+        prefix = "_" * max(map(len, columns), default=0)
+        checks = [*id_checks(self._rows), *self._value_checks()]
+        for position, check in enumerate(checks):
+            columns[name := f"{prefix}check{position}"] = check.values
+            expectations.append(checker.expectation(check.kind, {"column": name, **check.options}))
+        verdicts = checker.validate(pd.DataFrame(columns, copy=False), expectations)
+        for check, verdict in zip(checks, verdicts[len(own) :], strict=True):
             if verdict.unexpected is None:
-                raise OperationalError(f"could not check that {title}: {verdict.error}")
-            self._set_aside(verdict.unexpected, title, explain)
-        for one, verdict in zip(own, verdicts[len(checks) :], strict=True):
+                raise OperationalError(f"could not check that {check.title}: {verdict.error}")
+            self._set_aside(verdict.unexpected, check.title, check.explain)
+        for one, verdict in zip(own, verdicts, strict=False):
             # One that fails to run is tried on each period, so that it holds only those at fault.
             if self._applied(one, verdict):
                 self._by_period.remove(one)
+
+    def _value_checks(self) -> list[Check]:
+        rules = family_rules(self._numbers, self._model)
+        return [rule.check(self._without_claims, self._rows.unreadable) for rule in rules]
 
     def _applied(self, own: OwnExpectation, verdict: checker.Verdict) -> bool:
         """Set aside the rows that the verdict names, if it is of that kind."""
@@ -117,8 +98,9 @@ class _Gate:
     def _check_period(self, members: Ints) -> list[str]:
         if not (self._by_period and len(members)):
             return []
-        frame = self._rows.extra.iloc[members].infer_objects()
-        verdicts = checker.validate(frame, [own.loaded for own in self._by_period])
+        columns = _by_name(self._rows.extra.iloc[members].infer_objects())
+        expectations = [own.bound_to(columns) for own in self._by_period]
+        verdicts = checker.validate(pd.DataFrame(columns, pd.Index(members)), expectations)
         return [
             own.failure(verdict)
             for own, verdict in zip(self._by_period, verdicts, strict=True)
@@ -181,6 +163,10 @@ class _Gate:
         ]
 
 
+def _by_name(frame: pd.DataFrame) -> dict[str, Any]:
+    return {str(name): column for name, column in frame.items()}
+
+
 def _without_claims(numbers: dict[str, Floats], model: Model) -> Bools:
     """Where an outcome cannot be 0, it is a severity, and says nothing of a row without claims."""
     outcome = numbers["outcome"]
@@ -188,10 +174,6 @@ def _without_claims(numbers: dict[str, Floats], model: Model) -> Bools:
         return np.zeros(len(outcome), dtype=bool)
     claims = numbers.get("weight", numbers.get("exposure", 1))
     return np.asarray((outcome == 0) | (np.isnan(outcome) & (claims == 0)))
-
-
-def _repeated(reason: str, rows: Ints) -> list[str]:
-    return [reason] * len(rows)
 
 
 def _natural(name: str) -> tuple[int, str]:

@@ -95,4 +95,4 @@ def _is_partial(rows: int, recent: Sequence[int]) -> bool:
         return False
     # Nor is a dip suspect if it keeps coming, as weekends do.
     dips = [size for i, size in enumerate(recent) if size < SMALL_SHARE * max(recent[: i + 1])]
-    return sum(SMALL_SHARE * size < rows for size in dips) < 2
+    return sum(SMALL_SHARE < rows / size < 1 / SMALL_SHARE for size in dips) < 2

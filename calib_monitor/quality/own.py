@@ -1,7 +1,10 @@
 """The user's own expectations: some judge each row alone, and others a period as a whole."""
 
+import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date, datetime
 from typing import Any
 
 import pandas as pd
@@ -17,6 +20,7 @@ from calib_monitor.sources.cells import as_text
 _RELATIVE = ("values_to_be_unique", "compound_columns", "z_scores", "_type")
 #: These would see only the columns that were read, or an order that no source promises.
 _UNSUITED = ("table_column", "creasing", "query", "other_table", "unexpected_rows")
+_COMPARING = re.compile(r"expect_column_(values|mean|median|min|max|sum|stdev)_to_be_between")
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,20 @@ class OwnExpectation:
     def row_by_row(self) -> bool:
         """Whether it can be checked on several periods at once."""
         return self.sets_aside and not any(word in self.config.type for word in _RELATIVE)
+
+    def bound_to(self, columns: dict[str, Any]) -> Any:
+        """The expectation on these columns. Where it compares text with numbers or dates, as
+        it would in SQLite or a file, it adds a converted column and looks at that."""
+        loaded = self.loaded
+        if not _COMPARING.fullmatch(self.config.type):
+            return loaded
+        column = columns[loaded.column]
+        converted = _comparable(column, loaded.min_value, loaded.max_value)
+        if converted is column:
+            return loaded
+        name = "_" * max(map(len, columns)) + "converted"
+        columns[name] = converted
+        return loaded.copy(update={"column": name})
 
     def reasons(self, extra: pd.DataFrame, rows: Ints) -> list[str]:
         names = self.config.columns
@@ -87,6 +105,26 @@ def _load(config: Expectation, place: str) -> Any:
 
 def _without_format(arguments: dict[str, Any]) -> dict[str, Any]:
     return {k: v for k, v in arguments.items() if k not in ("result_format", "catch_exceptions")}
+
+
+def _comparable(column: "pd.Series[Any]", low: object, high: object) -> "pd.Series[Any]":
+    """The column under the type of its bounds. What cannot be read comes to lie beyond them."""
+    bound = high if low is None else low
+    beyond: Any
+    converted: pd.Series[Any]
+    if isinstance(bound, date):
+        moments = pd.to_datetime(column, format="ISO8601", errors="coerce", utc=True)
+        converted = moments.dt.date.where(moments.notna(), None)
+        beyond = date.max if low is None else date.min
+        if isinstance(bound, datetime):
+            converted = moments if bound.tzinfo else moments.dt.tz_localize(None)
+            beyond = datetime.combine(beyond, datetime.min.time(), converted.dt.tz)
+    elif pd.api.types.is_numeric_dtype(column):
+        return column
+    else:
+        converted = pd.to_numeric(column, errors="coerce").astype(float)
+        beyond = math.inf if low is None else -math.inf
+    return converted.mask(converted.isna() & column.notna() & (column != ""), beyond)
 
 
 def _quoted(name: str, value: object) -> str:

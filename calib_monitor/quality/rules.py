@@ -1,23 +1,36 @@
 """What a family asks of each row, as expectations. A row that meets them all fits a `Sample`."""
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from calib_core.arrays import NON_NEGATIVE, POSITIVE, REAL, Floats, Interval, Ints
+from calib_core.arrays import NON_NEGATIVE, POSITIVE, REAL, Bools, Floats, Interval, Ints
 from calib_core.sample import WHOLE_SLACK, resolve_dispersion
 from calib_monitor.config import Model
-from calib_monitor.quality import checker
 from calib_monitor.sources.base import Rows
 
 #: Squares and products of larger values overflow. They are placeholders, such as 1.8e308.
 LARGEST = 1e100
 #: How far a count may lie from a whole number.
 COUNT_SLACK = 1e-6
+
+#: Gives the reason for each of some rows.
+Explain = Callable[[Ints], list[str]]
+
+
+@dataclass(frozen=True)
+class Check:
+    """An expectation of some kind, with the column that it looks at."""
+
+    title: str
+    kind: str
+    values: Floats
+    explain: Explain
+    options: Mapping[str, object] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -39,17 +52,21 @@ class Rule:
         excess = np.abs(values - np.rint(values)) - slack
         return cls(subject, values, wanted, excess, Interval(high=0))
 
-    def expectation(self, column: str) -> Any:
-        arguments = {
-            "column": column,
+    def check(self, exempt: Bools, unreadable: Mapping[str, "pd.Series[str]"]) -> Check:
+        # A null passes any range: so what is missing must be none, and what is exempt must be.
+        measure = np.where(np.isnan(self.measure), np.inf, self.measure)
+        measure[exempt] = np.nan
+        options = {
             "min_value": max(self.within.low, -LARGEST),
             "max_value": min(self.within.high, LARGEST),
             "strict_min": self.within.strict,
             "strict_max": self.within.strict,
         }
-        return checker.expectation("expect_column_values_to_be_between", arguments)
+        title = f"{self.subject} must be {self.wanted}"
+        explain = partial(self._reasons, unreadable=unreadable)
+        return Check(title, "expect_column_values_to_be_between", measure, explain, options)
 
-    def reasons(self, rows: Ints, unreadable: Mapping[str, "pd.Series[str]"]) -> list[str]:
+    def _reasons(self, rows: Ints, unreadable: Mapping[str, "pd.Series[str]"]) -> list[str]:
         texts = dict(unreadable[self.subject].items()) if self.subject in unreadable else {}
         return [
             f"{self.subject} is {self._fault(value, texts.get(row))}"
@@ -103,7 +120,27 @@ def _outcome_rules(numbers: Mapping[str, Floats], model: Model) -> Iterator[Rule
         yield Rule.whole("outcome", outcome, "a whole count", COUNT_SLACK)
 
 
-def id_codes(rows: Rows) -> Floats:
+def id_checks(rows: Rows) -> list[Check]:
+    if not len(rows.ids.columns):
+        return []
+    codes = _id_codes(rows)
+    return [
+        Check(
+            "id must be present",
+            "expect_column_values_to_not_be_null",
+            codes,
+            lambda bad: ["id is missing"] * len(bad),
+        ),
+        Check(
+            "id must be unique",
+            "expect_column_values_to_be_unique",
+            codes,
+            lambda bad: ["id occurs more than once in its period"] * len(bad),
+        ),
+    ]
+
+
+def _id_codes(rows: Rows) -> Floats:
     """For each row a number that only rows of the same id and period share; NaN without an id."""
     codes, missing = rows.period, np.zeros(len(rows.period), dtype=bool)
     for _, column in rows.ids.items():

@@ -1,7 +1,7 @@
 """Where scored rows come from: a database or a file. Sources are only ever read."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import pandas as pd
@@ -25,7 +25,8 @@ def open_source(monitor: Monitor, folder: Path) -> Iterator[Source]:
         from calib_monitor.sources.database import Database
         from calib_monitor.sources.sql import SqlSource
 
-        yield SqlSource(Database(monitor.source, folder), monitor)
+        with closing(Database(monitor.source, folder)) as database:
+            yield SqlSource(database, monitor)
 
 
 def peek(source: SourceConfig, folder: Path, rows: int = 1000) -> pd.DataFrame:
@@ -33,9 +34,9 @@ def peek(source: SourceConfig, folder: Path, rows: int = 1000) -> pd.DataFrame:
     from calib_monitor.sources.database import Database, Statement
     from calib_monitor.sources.relations import find_relation
 
-    database = Database(source, folder)
-    relation = find_relation(database, source, "source")
-    columns = ", ".join(column.sql for column in relation.columns.values())
-    found = database.rows(Statement(f"SELECT {columns} FROM {relation.sql} LIMIT {rows:d}"))
+    with closing(Database(source, folder)) as database:
+        relation = find_relation(database, source, "source")
+        columns = ", ".join(column.sql for column in relation.columns.values())
+        found = database.rows(Statement(f"SELECT {columns} FROM {relation.sql} LIMIT {rows:d}"))
     records = [tuple(row) for row in found]
     return pd.DataFrame.from_records(records, columns=list(relation.columns), coerce_float=True)

@@ -74,7 +74,7 @@ def _parse(texts: pa.Array, values: Floats) -> dict[int, str]:
     for row, text in enumerate(texts.to_pylist()):
         word = (text or "").strip().lower() or "nan"
         try:
-            values[row] = _WORDS[word] if word in _WORDS else float(word)
+            values[row] = _WORDS[word] if word in _WORDS else float(word.replace("_", "?"))
         except ValueError:
             values[row], unreadable[row] = np.nan, text
     return unreadable

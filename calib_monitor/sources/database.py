@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, Connection, CursorResult, NullPool, create_engine, event, exc
+from sqlalchemy import URL, Connection, CursorResult, create_engine, event, exc
 
 from calib_core.errors import CalibwatchError
 from calib_monitor.config import SourceConfig, near_miss
@@ -41,14 +41,13 @@ class Database:
         with self.translated("source.url", ConfigError):
             self.engine = create_engine(
                 _existing_file(self.url) if backend == "sqlite" else self.url,
-                poolclass=NullPool,
+                pool_pre_ping=True,
                 connect_args={key: arguments[key] for key in arguments.keys() - self.url.query},
             )
-        event.listen(self.engine, "connect", self._forbid_writing)
+        event.listen(self.engine, "connect", lambda new, _: self.dialect.prepare(new))
 
-    def _forbid_writing(self, connection: Any, _: object) -> None:
-        connection.cursor().execute(self.dialect.read_only)
-        connection.commit()
+    def close(self) -> None:
+        self.engine.dispose()
 
     @contextmanager
     def reading(
@@ -67,7 +66,7 @@ class Database:
             raise ConfigError(f"source.url has an unknown option: {describe(error)}") from None
         except exc.DBAPIError as error:
             cause = describe(error)
-            mistakes = ("does not exist", "Unknown database", "invalid connection option")
+            mistakes = ("does not exist", "Unknown database", "connection option", "not a database")
             if any(words in cause for words in mistakes):
                 raise ConfigError(f"source.url: {cause}") from None
             raise

@@ -1,8 +1,10 @@
 """What differs between SQLite, PostgreSQL and MariaDB or MySQL."""
 
+import codecs
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from enum import Enum, auto
+from operator import methodcaller
 from typing import Any, ClassVar
 
 from calib_monitor.sources.cells import NO_WORDS, YES_WORDS
@@ -50,6 +52,13 @@ class Dialect(ABC):
     as_exact: ClassVar[str] = "CAST({} AS NUMERIC)"
     #: Whole steps of some seconds since 1970, for the databases that have instants.
     steps: ClassVar[str]
+    #: A date column cannot hold a day that does not exist, such as 2024-03-00.
+    strict_dates: ClassVar[bool] = False
+
+    def prepare(self, connection: Any) -> None:
+        """Set up the driver's new connection."""
+        connection.cursor().execute(self.read_only)
+        connection.commit()
 
     def quote(self, name: str) -> str:
         return '"' + name.replace('"', '""') + '"'
@@ -81,6 +90,14 @@ class Dialect(ABC):
         """Whether the driver's error is worth another try."""
 
 
+def _as_western(error: Any) -> tuple[str, int]:
+    """SQLite keeps what it is given, which after an import on Windows is often no UTF-8."""
+    return error.object[error.start : error.end].decode("cp1252", "backslashreplace"), error.end
+
+
+codecs.register_error("calibwatch.western", _as_western)
+
+
 class SQLite(Dialect):
     read_only = "PRAGMA query_only = ON"
     connect_arguments: ClassVar = {"timeout": 30}
@@ -88,6 +105,12 @@ class SQLite(Dialect):
     as_double = "CAST({} AS REAL)"
     # The comparison turns text into a number only if all of it is one.
     is_decimal = "{0} = CAST({0} AS NUMERIC)"
+
+    def prepare(self, connection: Any) -> None:
+        super().prepare(connection)
+        # Only a read shows whether the file is a database.
+        connection.execute("PRAGMA schema_version").close()
+        connection.text_factory = methodcaller("decode", "utf-8", "calibwatch.western")
 
     def may_pass(self, error: BaseException) -> bool:
         return "is locked" in str(error)
@@ -105,6 +128,7 @@ class PostgreSQL(Dialect):
     }
     as_double = "CAST({} AS DOUBLE PRECISION)"
     as_date = "CAST({} AS DATE)"
+    strict_dates = True
     is_decimal = "{} ~ '" + _DECIMAL.replace("{", "{{").replace("}", "}}") + "'"
     steps = "CAST(floor(date_part('epoch', {}) / {}) AS BIGINT)"
 

@@ -12,6 +12,10 @@ from calib_monitor.errors import ConfigError
 from calib_monitor.sources.database import VALUE, Database, Statement
 from calib_monitor.sources.dialects import Dialect, Kind
 
+_COMMENT = r"--[^\n]*+|(?>/\*.*?\*/)"
+#: Quoted text or a comment, which stays, or else a semicolon that closes the query.
+_CLOSING = re.compile(rf"""('[^']*'|"[^"]*"|{_COMMENT})|;(?=(?:[\s;]|{_COMMENT})*+$)""", re.DOTALL)
+
 
 @dataclass(frozen=True)
 class Column:
@@ -55,7 +59,7 @@ def find_relation(database: Database, section: SourceConfig | Outcomes, key: str
 
 
 def _subquery(query: str) -> str:
-    query = re.sub(r";[;\s]*(--[^\n']*\s*)*$", "", query.replace(VALUE, ""))
+    query = _CLOSING.sub(lambda match: match[1] or "", query.replace(VALUE, ""))
     # The line break ends a closing comment.
     return f"({query}\n)"
 

@@ -59,8 +59,11 @@ class Slots:
             f"WHEN {minute} < '45' THEN '30' ELSE '45' END"
         )
         zoned = self._dialect.joined.format(f"substr({time}, 1, 14)", quarter, zone)
+        # A blob sorts after all text, so no range of days would find it.
+        blob = f"WHEN typeof({time}) = 'blob' THEN NULL" if self._kind is Kind.ANY else ""
+        day = self._dialect.as_text.format(time)
         return (
-            f"CASE WHEN length({time}) <= 10 THEN {self._dialect.as_text.format(time)} "
+            f"CASE {blob} WHEN length(rtrim({time})) <= 10 THEN {day} "
             f"WHEN substr({time}, 11, 1) NOT IN ('T', ' ') OR substr({time}, 14, 1) <> ':' "
             f"OR substr({time}, 12, 2) NOT BETWEEN '00' AND '23' "
             f"OR {minute} NOT BETWEEN '00' AND '59' THEN NULL "
@@ -81,7 +84,7 @@ class Slots:
             return slot
         if isinstance(slot, int):
             return (_EPOCH + slot * self._step).astimezone(zone).date()
-        text = re.sub(r"(z|UTC|GMT)$", "Z", slot.rstrip()) if isinstance(slot, str) else ""
+        text = re.sub(r"(UTC|GMT)$", "Z", slot.rstrip(" ").upper()) if isinstance(slot, str) else ""
         if not _ISO_SLOT.fullmatch(text):
             return None
         try:
@@ -96,7 +99,8 @@ class Slots:
 
     def undated_before(self, day: date) -> Statement:
         """A condition that holds for the rows without a time that `from_about` leaves out."""
-        end = day - MARGIN if self._kind in (Kind.TEXT, Kind.ANY) else FIRST_DAY
+        strict = self._dialect.strict_dates and self._kind is not Kind.TEXT
+        end = FIRST_DAY if strict else day - MARGIN
         return Statement(f"{self.time} IS NULL OR {self.time} < {self._bound}", (str(end),))
 
     def between(self, start: date, end: date) -> Statement:
@@ -113,7 +117,7 @@ class Slots:
             steps = [(self._calendar.midnight(day) - _EPOCH) // self._step for day in (start, end)]
             exact = f"{self.sql} BETWEEN {VALUE} AND {VALUE}"
             return Statement(f"{within} AND {exact}", (*wide, steps[0], steps[1] - 1))
-        unsure = f"length({time}) = 7 OR {self._zone_text} <> ''"
+        unsure = f"length(rtrim({time})) = 7 OR {self._zone_text} <> ''"
         return Statement(f"{within} AND ({within} OR {unsure})", (*wide, *days))
 
     @property

@@ -1,0 +1,78 @@
+from contextlib import contextmanager
+
+import pytest
+from sqlalchemy import column, table
+
+from calib_monitor.config import Monitor
+from calib_monitor.sources import open_source
+from tests.servers import engine_for
+
+
+class Warehouse:
+    """A real database, and monitors of its table `scored`."""
+
+    def __init__(self, url, folder):
+        self.url, self.folder = url, folder
+        self.engine = engine_for(url)
+        self.kind = self.engine.dialect.name
+
+    def quote(self, name):
+        mark = "`" if self.kind == "mariadb" else '"'
+        return mark + name.replace(mark, 2 * mark) + mark
+
+    def sql(self, statement):
+        with self.engine.connect() as connection:
+            escaped = statement if self.kind == "sqlite" else statement.replace("%", "%%")
+            result = connection.exec_driver_sql(escaped)
+            return result.all() if result.returns_rows else None
+
+    def create(self, name, types, rows):
+        self.sql(f"CREATE TABLE {name} ({', '.join(f'{c} {kind}' for c, kind in types.items())})")
+        if rows:
+            with self.engine.connect() as connection:
+                records = [dict(zip(types, row, strict=True)) for row in rows]
+                insert = table(name, *map(column, types)).insert().values(records)
+                connection.execute(insert)
+
+    def scored(self, rows, **types):
+        usual = {"id": "INTEGER", "t": "DATE", "p": "DOUBLE PRECISION", "y": "INTEGER"}
+        self.create("scored", usual | types, rows)
+
+    def monitor(self, source=None, columns=None, **settings):
+        roles = {"id": "id", "time": "t", "prediction": "p"}
+        roles |= {} if "outcomes" in settings else {"outcome": "y"}
+        return Monitor.model_validate(
+            {
+                "source": {"url": self.url} | (source or {"table": "scored"}),
+                "columns": roles | (columns or {}),
+                "family": "poisson",
+                "period": "month",
+            }
+            | settings
+        )
+
+    @contextmanager
+    def open(self, **settings):
+        with open_source(self.monitor(**settings), self.folder) as source:
+            yield source
+
+    def read(self, **settings):
+        """The survey, and all rows as one frame in the order of their ids."""
+        with self.open(**settings) as source:
+            survey = source.survey(None)
+            periods = list(survey.totals)
+            rows = source.read(periods)
+            for period, totals in survey.totals.items():
+                assert len(source.read([period]).period) == totals.rows
+        frame = rows.ids.join([rows.numbers, rows.labels])
+        frame["period"] = [periods[position].label for position in rows.period]
+        for role, texts in rows.unreadable.items():
+            frame[f"unreadable {role}"] = texts
+        return survey, frame.sort_values(list(rows.ids), ignore_index=True)
+
+
+@pytest.fixture(params=["sqlite", "postgres", "mariadb"])
+def warehouse(request, tmp_path):
+    if request.param == "sqlite":
+        return Warehouse(f"sqlite:///{tmp_path}/ware house%23.db", tmp_path)
+    return Warehouse(request.getfixturevalue(request.param), tmp_path)
