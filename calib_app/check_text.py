@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 from calib_app.checking import CheckResult, Group
 from calib_app.scored_file import HeldError
-from calib_app.terminal import print_table, say
+from calib_app.terminal import note, print_table, say
 from calib_monitor import wording
 from calib_monitor.figures import (
     counted,
@@ -51,12 +51,13 @@ def show_result(result: CheckResult) -> None:
     _paragraph(*_replay(result))
     _show_levels(result.levels)
     _paragraph(*set_aside_lines(result.set_aside), *result.hints)
-    _paragraph(*result.notes, style="dim")
+    for line in result.notes:
+        note(line, "yellow")
 
 
-def _paragraph(*lines: str, style: str = "") -> None:
+def _paragraph(*lines: str) -> None:
     if text := "\n".join(filter(None, lines)):
-        say(f"\n{text}", style)
+        say(f"\n{text}")
 
 
 def _span(group: Group) -> str:
@@ -162,7 +163,6 @@ def result_document(result: CheckResult) -> dict[str, object]:
 
 def held_document(held: HeldError) -> dict[str, object]:
     """The keys of a result, with null for all that was not found out."""
-    assert held.inspection is not None
     return {
         "rows": held.inspection.rows,
         **dict.fromkeys(("actual", "expected", "log_e", "rejects")),

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import BaseModel, Field, ValidationError
 
 from calib_core.arrays import Ints
-from calib_core.errors import CalibwatchError, InputError
+from calib_core.errors import InputError
 from calib_core.sample import Sample, check_volume_kind
 from calib_monitor import limits
 from calib_monitor.config import FileFormat, Model, explain
@@ -24,10 +24,10 @@ from calib_monitor.sources.file_rows import divide, rows_of, undated_reasons
 Settings = TypeVar("Settings", bound=BaseModel)
 
 
-class HeldError(CalibwatchError):
-    """The file's rows are too poor to be evidence."""
+class HeldError(Exception):
+    """The file's rows are too poor to be evidence. Commands show it as their result."""
 
-    def __init__(self, message: str, inspection: Inspection | None = None) -> None:
+    def __init__(self, message: str, inspection: Inspection) -> None:
         super().__init__(message)
         self.inspection = inspection
 
@@ -148,6 +148,12 @@ def _limit_levels(rows: Rows) -> None:
 def _remarks(table: Table, reading: Reading, model: Model, inspection: Inspection) -> list[str]:
     """What may make the verdict mean something else than the user thinks."""
     remarks = []
+    sample = inspection.sample
+    if sample and sample.expected / 200 < sample.actual < sample.expected / 50:
+        remarks.append(
+            "The predictions are about 100 times the outcomes. If they are in percent, "
+            "divide them by 100 or write them with a % sign."
+        )
     if inspection.without_claims:
         remarks.append(f"Rows without a claim were left out: {inspection.without_claims:,}.")
     if model.distribution.takes_volume and not {"exposure", "weight"} & set(reading.roles):

@@ -23,6 +23,7 @@ _WESTERN = "cp1252"
 _CODE_PAGES = [f"cp{n}" for n in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 932, 949, 950)]
 _CODE_PAGES.append("gbk")
 _HEAD = 2**16
+_STRAYS = {0xDC00 + n: bytes([n]).decode(_WESTERN, "replace") for n in range(128, 256)}
 
 
 def as_utf8(
@@ -32,13 +33,31 @@ def as_utf8(
     marked = next((codec for mark, codec in _MARKS.items() if content.startswith(mark)), None)
     codec = marked or encoding or _unmarked_utf16(content[:_HEAD])
     notes = []
-    if codec is None and b"\0" in content[:_HEAD]:
+    if codec is None and _is_binary(content[:_HEAD]):
         raise InputError(f"{name} is not a table; save it as CSV, TSV, Parquet or xlsx")
-    if codec is None and not _is_utf8(content):
-        codec = _code_page(content, wanted)
+    if codec:
+        content = _recode(name, content, codec)
+    elif not _is_utf8(content):
+        content, guess = _guessed(name, content, wanted)
         cure = option("encoding", "the code page's name")
-        notes = [f"The text is not UTF-8 and was read as {codec}; if labels look wrong, {cure}."]
-    return (_recode(name, content, codec) if codec else content), notes
+        notes = [f"The text is not UTF-8 and was read as {guess}; if labels look wrong, {cure}."]
+    # Not every database can store a NUL in a label.
+    return content.replace(b"\0", "\N{REPLACEMENT CHARACTER}".encode()), notes
+
+
+def _guessed(name: str, content: bytes, wanted: Sequence[str]) -> tuple[bytes, str]:
+    """Text in a code page is seldom valid UTF-8 by chance, so a file that mostly is has strays."""
+    text = content.decode(errors="surrogateescape")
+    strays = len(content) - len(text.encode(errors="ignore"))
+    valid = len(content) - len(text.encode("ascii", "ignore")) - strays
+    if valid > 2 * strays:
+        return text.translate(_STRAYS).encode(), f"UTF-8 with some {_WESTERN}"
+    page = _code_page(content, wanted)
+    return _recode(name, content, page), page
+
+
+def _is_binary(head: bytes) -> bool:
+    return len(re.findall(rb"[\0-\x08\x0e-\x19]", head)) > max(1, len(head) / 50)
 
 
 def _recode(name: str, content: bytes, codec: str) -> bytes:

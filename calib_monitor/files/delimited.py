@@ -23,7 +23,7 @@ _SEPARATORS = "\t;|,"
 _HEAD_BYTES = 2**20
 _BATCH_ROWS = 50_000
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n|\Z)")
-_OTHER_FORMATS = re.compile(rb"\s*(?:%PDF|<[?!a-zA-Z]|\[\s*\{|\{\s*\")")
+_OTHER_FORMATS = re.compile(rb"\s*(?:%PDF|<(?i:[?!]|html|table)|\[\s*\{|\{\s*\")")
 
 
 def read_delimited(name: str, content: bytes, wanted: Sequence[str], format: FileFormat) -> Table:

@@ -33,6 +33,8 @@ class Header:
 
 def folded(name: str) -> str:
     """A column's name without what people vary: letter case, spaces, hyphens and underscores."""
+    # Under an ASCII locale, the command line gives the bytes of accented letters undecoded.
+    name = name.encode(errors="surrogateescape").decode(errors="replace")
     return re.sub(r"[\s_\-\ufeff\u200b]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 

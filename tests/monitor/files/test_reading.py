@@ -151,6 +151,17 @@ def test_code_pages_are_recognised_or_named(read, codec, labels):
     assert read(content, encoding=codec).notes == ()
 
 
+def test_a_stray_byte_or_nul_spoils_only_its_own_cell(read):
+    table = read("région,n\nZürich,1\nÎle,2\n".encode() + b"Gen\xe8ve,3\na\0b,4\n", ["région"])
+    assert table.labels("région").tolist() == ["Zürich", "Île", "Genève", "a\ufffdb"]
+    assert "UTF-8 with some cp1252" in table.notes[0]
+
+
+def test_a_name_typed_under_an_ascii_locale_is_found(read):
+    typed = "région".encode().decode("ascii", "surrogateescape")
+    assert read("région,n\nx,1\n", [typed]).labels(typed).tolist() == ["x"]
+
+
 def test_a_wanted_name_tells_the_code_page(read):
     assert read("četnost,b\n1,2\n".encode("cp1250"), ["četnost"]).names == ["četnost", "b"]
 
