@@ -6,11 +6,11 @@ beyond the edge of the tolerance the bet expects the mean; 0 sits out.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from calib_core.arrays import REAL, Floats, Ints
-from calib_core.batch.ranking import run_starts
 from calib_core.sample import Sample
 from calib_core.sequential.cells import Cells, saturated
 from calib_core.sequential.design import Design
@@ -31,11 +31,11 @@ class Period:
     cells: Cells
     index: Ints
 
-    @property
+    @cached_property
     def prediction(self) -> Floats:
         """Each cell's mean prediction, or its lowest where the period has no row in it."""
         volume, expected, _ = self.cells.sums
-        return np.fmin(np.fmax(expected / volume, self.cells.low), self.cells.high)
+        return np.asarray(np.fmin(np.fmax(expected / volume, self.cells.low), self.cells.high))
 
 
 class LikelihoodBets:
@@ -84,7 +84,7 @@ class MomentBets:
 
     def __init__(self, null: Null, period: Period, spread: Spread, design: Design) -> None:
         self.null, self.period, self.design = null, period, design
-        self.bound = spread.bound(design)
+        self.bound = spread.bound(design, design.moment_margin)
         self.order = np.argsort(period.index.astype(np.int16), kind="stable")
         self.profile = self._precision(period.cells.sums[0], period.prediction)
         self.dispersion = spread.value or 0.0
@@ -101,7 +101,7 @@ class MomentBets:
             chunk = self.order[at : at + CHUNK_ROWS]
             rows, cell = self.period.sample.take(chunk), self.period.index[chunk]
             play = self._upwards if sign > 0 else self._downwards
-            starts = run_starts(cell)
+            starts = np.flatnonzero(np.append(True, cell[1:] != cell[:-1]))
             sums[:, cell[starts]] += np.add.reduceat(play(rows, shifts, cell), starts, axis=1)
         return bounded(np.where(shifts > 0, sums, 0.0))
 
@@ -139,7 +139,7 @@ Bets = LikelihoodBets | MomentBets
 def offer(null: Null, period: Period, spread: Spread, design: Design) -> Bets:
     """The kind of bet that is safe on real outcomes of this family."""
     if null.family.trusts_likelihood(spread.given):
-        return LikelihoodBets(null, period, spread.bound(design))
+        return LikelihoodBets(null, period, spread.bound(design, design.likelihood_margin))
     return MomentBets(null, period, spread, design)
 
 

@@ -52,11 +52,15 @@ class Cells:
         index = np.empty(len(low), dtype=np.int64)
         index[order] = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(low)))
         ours, theirs = index[: len(self)], index[len(self) :]
-        sums = [np.bincount(ours, line, len(starts)) for line in self.sums]
-        sums += [np.bincount(theirs, line, len(starts)) for line in other.sums]
+        sums = np.vstack([self._moved(ours, len(starts)), other._moved(theirs, len(starts))])
         low = np.minimum.reduceat(low[order], starts)
         high = np.maximum.reduceat(high[order], starts)
-        return Cells(width, low, high, saturated(np.array(sums, dtype=float))), theirs
+        return Cells(width, low, high, saturated(sums)), theirs
+
+    def _moved(self, index: Ints, cells: int) -> Floats:
+        lines = len(self.sums)
+        flat = (index + cells * np.arange(lines)[:, None]).ravel()
+        return np.bincount(flat, self.sums.ravel(), lines * cells).reshape(lines, cells) + 0.0
 
 
 def tally(sample: Sample) -> tuple[Cells, Ints]:
@@ -70,7 +74,7 @@ def tally(sample: Sample) -> tuple[Cells, Ints]:
     np.minimum.at(low, index, prediction)
     np.maximum.at(high, index, prediction)
     used = low <= high
-    sums = np.array([np.bincount(index, line, len(used))[used] for line in lines])
+    sums = np.array([np.bincount(index, line, len(used))[used] for line in lines], dtype=float)
     return Cells(width, low[used], high[used], sums), (np.cumsum(used) - 1)[index]
 
 
@@ -82,7 +86,8 @@ def position(family: Family, prediction: Floats) -> Floats:
 
 
 def saturated(sums: Floats) -> Floats:
-    return np.where(np.isnan(sums), 0.0, np.clip(sums, -LARGEST_SUM, LARGEST_SUM))
+    """The sums within their limit, and 0 where they are undefined."""
+    return np.where(np.isnan(sums), 0.0, np.minimum(np.maximum(sums, -LARGEST_SUM), LARGEST_SUM))
 
 
 def _fine_grid(place: Floats) -> tuple[float, Ints]:

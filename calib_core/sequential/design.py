@@ -21,6 +21,14 @@ class Shape:
 
 
 @dataclass(frozen=True)
+class Margin:
+    """An estimated dispersion is multiplied by factor + doubt / √events."""
+
+    factor: float
+    doubt: float
+
+
+@dataclass(frozen=True)
 class Design:
     shapes: tuple[Shape, ...]
     #: Shifts on the link scale; for a normal mean, in standard deviations of one row.
@@ -29,18 +37,20 @@ class Design:
     #: The most of its wealth that an upward moment bet risks on one row.
     largest_stake: float = 0.95
     #: Full prior mass goes to sizes from this many standard errors of a whole horizon...
-    faint: float = 3.0
+    faint: float = 4.5
     #: ...or from this size, if it is less...
     plausible: float = 0.16
     #: ...up to this many standard errors of one period.
-    glaring: float = 4.0
-    ehl_mass: float = 0.1
+    glaring: float = 3.0
+    #: Beyond those, the mass falls with this power of the size.
+    decay: float = 3.0
+    ehl_mass: float = 0.05
     temperings: tuple[float, ...] = (0.25, 0.5, 1.0)
     #: The share of the capital that is staked at once. The rest is kept for restarts.
     opening: float = 0.25
-    #: An estimated dispersion is multiplied by margin × (1 + doubt / events).
-    margin: float = 2.0
-    doubt: float = 50.0
+    #: Claims hide most of their variance in a tail that a few hundred of them seldom show.
+    moment_margin: Margin = Margin(1.5, 30.0)
+    likelihood_margin: Margin = Margin(1.25, 4.0)
     #: Outcomes other than zero that must have been seen before an estimate is relied on.
     fewest_events: int = 10
     #: Shapes are laid over about this many recent rows, where a period has fewer.
@@ -60,24 +70,32 @@ def _tilts(mass: float, level: float) -> list[Shape]:
     return [Shape(mass / 2, level, slope) for slope in (1.0, -1.0)]
 
 
+_PARTIAL = (
+    *_tilts(0.05, level=1.0),
+    *_windows(0.04, 2, shifted=True),
+    *_windows(0.09, 4, shifted=True),
+    *_windows(0.07, 8, shifted=False),
+)
+
 BOOK = Design(
-    shapes=(
-        Shape(0.4),
-        *_tilts(0.2, level=0.0),
-        *_tilts(0.1, level=1.0),
-        *_windows(0.04, 2, shifted=True),
-        *_windows(0.09, 4, shifted=True),
-        *_windows(0.07, 8, shifted=False),
-    ),
+    shapes=(Shape(0.5), *_tilts(0.2, level=0.0), *_PARTIAL),
     sizes=tuple(0.0025 * 2**step for step in range(11)),
 )
 
 #: A level is a local bet already, and there may be hundreds of them to store.
 SEGMENT = replace(
     BOOK,
-    shapes=(Shape(0.6), *_tilts(0.16, level=0.0), *_windows(0.14, 2, shifted=False)),
+    shapes=(Shape(0.65), *_tilts(0.16, level=0.0), *_windows(0.14, 2, shifted=False)),
     sizes=BOOK.sizes[2:],
     cells=24,
     diagnosis_cells=6,
     diagnosis_starts=10,
+)
+
+#: For one sample. Fitting gets a model's total right, so its slope is the likelier fault. The
+#: sizes are in standard errors.
+AUDIT = replace(
+    BOOK,
+    shapes=(Shape(0.3), *_tilts(0.45, level=0.0), *_PARTIAL),
+    sizes=tuple(2 * 2 ** (step / 2) for step in range(8)),
 )

@@ -32,9 +32,9 @@ def lay_shapes(null: Null, design: Design, cells: Cells, information: Floats) ->
     return saturated(shapes / np.sqrt(np.sum(share * shapes**2, axis=1, keepdims=True)))
 
 
-def ladder(design: Design, sizes: Floats, cells: int) -> Floats:
+def _ladder(design: Design, sizes: Floats, cells: int) -> Floats:
     """The shifts to evaluate in each cell: none at all, and then each rung."""
-    steps = np.arange(-SPARE_RUNGS, _steps(sizes[-1] / sizes[0]) + SPARE_RUNGS + 1)
+    steps = np.arange(-SPARE_RUNGS, int(_steps(sizes / sizes[0])[-1]) + SPARE_RUNGS + 1)
     rungs = np.minimum(sizes[0] * 2 ** (steps / 2), design.largest_shift)
     return np.repeat(np.append(0.0, rungs)[:, None], cells, axis=1)
 
@@ -45,7 +45,7 @@ def play_fixed(bets: Bets, design: Design, shapes: Floats, sizes: Floats) -> Flo
     Where one direction is watched, the part of a shape that points the other way sits out.
     """
     cells, signs = shapes.shape[1], bets.null.signs
-    shifts = ladder(design, sizes, cells)
+    shifts = _ladder(design, sizes, cells)
     tables = {sign: bets.log_factors(sign, shifts) for sign in signs}
     rung = (
         _steps(np.abs(shapes))[:, None, :] + (_steps(sizes / sizes[0]) + SPARE_RUNGS + 1)[:, None]
@@ -73,12 +73,13 @@ def size_prior(design: Design, information: float, horizon: float) -> Floats:
     sizes = np.array(design.sizes)
     error = np.fmin(np.fmax(information, 1e-12), 1e12) ** -0.5
     least = min(design.faint * error / horizon**0.5, design.plausible)
-    mass = (np.minimum(sizes / least, 1) * np.minimum(design.glaring * error / sizes, 1)) ** 2
+    fit = np.minimum(sizes / least, 1) * np.minimum(design.glaring * error / sizes, 1)
+    mass = fit**design.decay
     return np.asarray(mass / mass.sum())
 
 
 def _steps(ratio: Floats) -> Floats:
-    return np.rint(2 * np.log2(ratio))
+    return np.asarray(np.rint(2 * np.log2(ratio)))
 
 
 @cache

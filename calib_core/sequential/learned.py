@@ -23,7 +23,8 @@ def play_learned(bets: Bets, design: Design, history: Floats, prediction: Floats
     for sign in null.signs:
         beyond = sign * (fit - position(null.family, null.edge(prediction, sign))) / bets.unit
         shifts = temperings * np.clip(saturated(beyond), 0, design.largest_shift)
-        total += bets.log_factors(sign, shifts).sum(axis=1)
+        if shifts.any():
+            total += bets.log_factors(sign, shifts).sum(axis=1)
     return total
 
 

@@ -12,17 +12,16 @@ from calib_core.compiled import Progress
 from calib_core.sample import Sample
 from calib_core.sequential.bets import Period, offer
 from calib_core.sequential.cells import Cells, tally
-from calib_core.sequential.design import BOOK
+from calib_core.sequential.design import AUDIT
 from calib_core.sequential.fixed import lay_shapes, play_fixed, shape_prior
 from calib_core.sequential.null import Direction, Null
 from calib_core.sequential.spread import Spread
 from calib_core.sequential.wealth import log_sum
 
 SPLIT_MASS = 0.2
-#: The sizes of the fixed bets in standard errors, and their masses. A drift near the smallest is
-#: hard to prove, while any bet finds one near the largest.
-SIZES = 2 * 2 ** (np.arange(8) / 2)
-SIZE_PRIOR = np.array([0.2, 0.3, 0.25, 0.1, 0.05, 0.04, 0.03, 0.03])
+#: The masses of `AUDIT.sizes`. A verdict hangs on a drift of three or four standard errors; a
+#: smaller one cannot be proved, and any bet finds a larger one.
+SIZE_PRIOR = np.array([0.05, 0.55, 0.3, 0.04, 0.02, 0.02, 0.01, 0.01])
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,10 +81,10 @@ def calibration_test(
 def _fixed_terms(sample: Sample, null: Null, spread: Spread) -> Floats:
     """The log of each fixed bet's factor times its mass."""
     fine, index = tally(sample)
-    cells, moved = Cells.empty(0).beside(fine, null.family, BOOK.cells)
-    bets = offer(null, Period(sample, cells, moved[index]), spread, BOOK)
+    cells, moved = Cells.empty(0).beside(fine, null.family, AUDIT.cells)
+    bets = offer(null, Period(sample, cells, moved[index]), spread, AUDIT)
     error = np.fmin(np.fmax(bets.information, 1e-12), 1e24) ** -0.5
     # In a tiny sample two standard errors exceed every shift that is worth a bet.
-    sizes = SIZES * min(error, BOOK.largest_shift / SIZES[4])
-    factors = play_fixed(bets, BOOK, lay_shapes(null, BOOK, cells, bets.profile), sizes)
-    return np.asarray(factors + np.log(shape_prior(null, BOOK) * SIZE_PRIOR))
+    sizes = np.array(AUDIT.sizes) * min(error, AUDIT.largest_shift / AUDIT.sizes[4])
+    factors = play_fixed(bets, AUDIT, lay_shapes(null, AUDIT, cells, bets.profile), sizes)
+    return np.asarray(factors + np.log(shape_prior(null, AUDIT) * SIZE_PRIOR))

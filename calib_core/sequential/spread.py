@@ -1,12 +1,13 @@
 """The dispersion that the bets rely on: given, or estimated from the rows seen so far."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from calib_core.sample import Sample
 from calib_core.sequential.cells import LARGEST_SUM
-from calib_core.sequential.design import Design
+from calib_core.sequential.design import Design, Margin
 
 
 @dataclass(frozen=True)
@@ -24,15 +25,21 @@ class Spread:
         """φ without a margin, or None while nothing is known of it."""
         if self.given is not None:
             return self.given
-        return self.squares / self.rows or None if self.rows else None
+        estimate = self.squares / max(self.rows, 1)
+        return estimate if estimate > 0 else None
 
-    def bound(self, design: Design) -> float | None:
+    def settled(self, design: Design) -> bool:
+        """Whether enough is known to rely on."""
+        enough = self.value is not None and self.events >= design.fewest_events
+        return self.given is not None or enough
+
+    def bound(self, design: Design, margin: Margin) -> float | None:
         """A φ that the true one is taken not to exceed, or None while too little is known."""
         if self.given is not None:
             return self.given
-        if self.value is None or self.events < design.fewest_events:
+        if self.value is None or not self.settled(design):
             return None
-        return self.value * design.margin * (1 + design.doubt / self.events)
+        return self.value * (margin.factor + margin.doubt / math.sqrt(self.events))
 
     def after(self, sample: Sample) -> "Spread":
         if self.given is not None:
