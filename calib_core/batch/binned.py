@@ -83,7 +83,7 @@ def _cuts(pooled: Pooled, bins: int, binning: Binning) -> Floats:
     before = np.append(0, np.cumsum(pooled.volume))
     steps = np.arange(1, bins)
     if binning in ("Q+", "Q-"):
-        return np.floor(1 + steps * (before[-1] - 1) / bins)
+        return np.asarray(np.floor(1 + steps * (before[-1] - 1) / bins))
     if binning == "E":
         edges = np.linspace(pooled.prediction[0], pooled.prediction[-1], bins + 1)[1:-1]
     else:

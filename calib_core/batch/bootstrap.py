@@ -10,6 +10,7 @@ from calib_core.arrays import OPEN_UNIT, Floats, as_count, as_number
 from calib_core.batch.options import dispersion_of, in_batches
 from calib_core.batch.ranking import Pooled, ranked
 from calib_core.compiled import Progress
+from calib_core.errors import NotDefinedError
 from calib_core.families import Family
 from calib_core.sample import Sample
 
@@ -30,15 +31,20 @@ def resample(
 ) -> Floats:
     """The statistic of each parametric resample. Pooled ties follow the family like one row."""
 
+    def draw(rng: np.random.Generator) -> Pooled:
+        if dispersion == 0:
+            return replace(pooled, outcome=pooled.prediction)
+        outcome = family.simulate(rng, pooled.prediction, pooled.volume, dispersion)
+        if not family.outcome_range.contains(outcome).all():
+            raise NotDefinedError(
+                f"a dispersion of {dispersion:.3g} is too large to draw {family.name} outcomes "
+                "from; check the predictions, or give the dispersion"
+            )
+        return replace(pooled, outcome=outcome)
+
     def work(part: slice) -> list[Floats | float]:
         rng = np.random.default_rng([seed, part.start])
-        draws = (
-            family.simulate(rng, pooled.prediction, pooled.volume, dispersion)
-            if dispersion > 0
-            else pooled.prediction
-            for _ in range(part.start, part.stop)
-        )
-        return [statistic(replace(pooled, outcome=outcome)) for outcome in draws]
+        return [statistic(draw(rng)) for _ in range(part.start, part.stop)]
 
     return np.concatenate(list(in_batches(work, resamples, BATCH, threads, progress)))
 

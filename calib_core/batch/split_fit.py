@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib_core.arrays import Floats, Ints
-from calib_core.batch.masks import Words, holds
+from calib_core.batch.masks import ONE, Words, holds
 from calib_core.batch.pooling import START, TOTAL, VOLUME, pool
 from calib_core.batch.stretches import DIP, LANES, Stretches, survey
 from calib_core.compiled import kernel
@@ -90,23 +90,28 @@ def _fit(stretches: Stretches, training: Words, sums: Floats) -> Floats:
 def _cut(stretches: Stretches, mask: Words, sums: Floats, hull: Floats, pieces: Floats) -> int:
     """Cut the training rows into pieces wherever they reach the hull. Returns how many."""
     totals, volumes, edges, cuts, guesses = stretches
-    count = 0
+    count, piece_total, piece_volume = 0, 0.0, 0.0
+    pieces[0, START] = 0
     for block in range(len(hull) - 1):
         slope, height = hull[block, TOTAL] / hull[block, VOLUME], 0.0
-        for at in range(int(hull[block, START]), int(hull[block + 1, START])):
+        for at in range(np.uint64(hull[block, START]), np.uint64(hull[block + 1, START])):
+            first, stop = np.uint64(cuts[at]), np.uint64(cuts[at + ONE])
             lowest = height + sums[at, DIP] - max(slope - guesses[at], 0.0) * sums[at, VOLUME]
-            whole = lowest > 0 or cuts[at + 1] == cuts[at] + 1
-            for cell in range(cuts[at], cuts[at] + 1 if whole else cuts[at + 1]):
-                total, volume = (sums[at, TOTAL], sums[at, VOLUME]) if whole else (0.0, 0.0)
-                for row in range(edges[cell], 0 if whole else edges[cell + 1]):
-                    # Multiplying by 0 or 1 avoids a branch that no processor could predict.
-                    trains = 1.0 * holds(mask, row)
-                    total, volume = total + trains * totals[row], volume + trains * volumes[row]
-                if height <= 0:
-                    pieces[count, TOTAL] = pieces[count, VOLUME] = 0.0
+            whole = lowest > 0 or stop == first + ONE
+            for cell in range(first, first + ONE if whole else stop):
+                if height <= 0 and cell > 0:
+                    pieces[count, TOTAL], pieces[count, VOLUME] = piece_total, piece_volume
+                    count, piece_total, piece_volume = count + 1, 0.0, 0.0
                     pieces[count, START] = edges[cell]
-                    count += 1
-                pieces[count - 1, TOTAL] += total
-                pieces[count - 1, VOLUME] += volume
+                total, volume = sums[at, TOTAL], sums[at, VOLUME]
+                if not whole:
+                    total = volume = 0.0
+                    for row in range(np.uint64(edges[cell]), np.uint64(edges[cell + ONE])):
+                        # Multiplying by 0 or 1 avoids a branch that no processor could predict.
+                        trains = 1.0 * holds(mask, row)
+                        total += trains * totals[row]
+                        volume += trains * volumes[row]
+                piece_total, piece_volume = piece_total + total, piece_volume + volume
                 height += total - slope * volume
-    return count
+    pieces[count, TOTAL], pieces[count, VOLUME] = piece_total, piece_volume
+    return count + 1
