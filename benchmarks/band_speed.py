@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from benchmarks.measuring import portfolio, print_table, seconds
+from benchmarks.measuring import portfolio, print_table
 from calib_core import Sample
 from calib_core.bands import calibration_band
 from calib_core.families import as_family
@@ -25,6 +25,12 @@ POINTS = {
     as_family("bounded"): 1500,
     as_family("tweedie", 1.5): 500,
 }
+
+
+def timed(work):
+    """The result and its processor time. All the work here is on one thread."""
+    start = time.process_time()
+    return work(), time.process_time() - start
 
 
 def simulated(family, mean, exposure):
@@ -66,10 +72,9 @@ def full_bands():
         mean = np.sort(0.02 + 0.23 * rng.beta(1.5, 5, count))
         sample = simulated(family, mean, rng.uniform(0.5, 10, count))
         pruned = partial(calibration_band, sample, alpha=ALPHA, bins=None, non_crossing=False)
-        band, fast = pruned(), seconds(pruned, repeats=5)
-        start = time.perf_counter()
-        direct = every_pair(sample, garwood if family.name == "poisson" else family.mean_bound)
-        slow = time.perf_counter() - start
+        band, fast = pruned(), min(timed(pruned)[1] for _ in range(5))
+        bound = garwood if family.name == "poisson" else family.mean_bound
+        direct, slow = timed(partial(every_pair, sample, bound))
         same = np.allclose((band.lower, band.upper), direct, rtol=1e-9, atol=1e-14)
         yield family.name, count, f"{slow:.2f}", f"{fast:.3f}", f"{slow / fast:.0f}", same
 
@@ -86,7 +91,7 @@ def large_books():
         work()
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        yield label, bins, f"{seconds(work, repeats=1):.2f}", f"{peak / 1e6:.0f}"
+        yield label, bins, f"{timed(work)[1]:.2f}", f"{peak / 1e6:.0f}"
 
 
 if __name__ == "__main__":

@@ -162,6 +162,8 @@ class _Points:
 
 def _usable_dispersion(rows: Sample) -> float | None:
     """φ, or None where the rows show no noise to measure. The band then rules nothing out."""
+    if rows.dispersion is None and np.allclose(rows.outcome, rows.prediction, rtol=1e-8, atol=0):
+        return None
     try:
         dispersion = dispersion_of(rows)
     except NotDefinedError:

@@ -15,19 +15,19 @@ class RunSums:
     """
 
     def __init__(self, values: Floats) -> None:
-        self._levels = []
+        self._levels = [values]
         while len(values) > 1:
-            self._levels.append(np.append(values, 0.0))
             values = np.add.reduceat(values, np.arange(0, len(values), 2))
-        self._levels.append(np.append(values, 0.0))
+            self._levels.append(values)
 
     def over(self, first: Ints, last: Ints) -> Floats:
         """The sums from `first` to `last`, both included."""
         sums, start, stop = np.zeros(len(first)), first, last + 1
         for level in self._levels:
+            # An odd end has no partner within the run, so it is added at this level.
             unfinished = start < stop
-            sums += level[np.where(unfinished & (start & 1 == 1), start, -1)]
-            sums += level[np.where(unfinished & (stop & 1 == 1), stop - 1, -1)]
+            sums += level.take(start, mode="clip") * (start & unfinished)
+            sums += level.take(stop - 1, mode="clip") * (stop & unfinished)
             start, stop = (start + 1) >> 1, stop >> 1
         return sums
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from calib_core.arrays import Bools, Floats, Ints
 from calib_core.bands.runs import Outline, RunSums
+from calib_core.batch.ranking import run_starts
 from calib_core.families import Family
 
 #: Bounds the memory: more boxes than this are taken in turns.
@@ -128,9 +129,11 @@ class _Search:
         size, total = (sums[last + 1] - sums[first] for sums in self.path)
         mean = np.clip(total / size, self.range.low, self.range.high)
         surprise = self.family.surprise(mean, size, self.bound[first], below=self.upper)
+        surprise[np.isnan(surprise)] = np.inf
+        starts = run_starts(first)
+        most = np.repeat(np.maximum.reduceat(surprise, starts), np.diff(starts, append=len(first)))
         # Ties, as under a bound that is still infinite, go to the longest run.
-        order = np.lexsort((last, np.nan_to_num(surprise, nan=np.inf), first))
-        best = order[np.append(np.diff(first[order]) > 0, True)]
+        best = np.maximum.reduceat(np.arange(len(first)) * (surprise == most), starts)
         self._tighten(first[best], last[best])
 
     def _tighten(self, first: Ints, last: Ints) -> None:

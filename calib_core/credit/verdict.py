@@ -74,6 +74,9 @@ def prudence(
     exact binomial test must agree. The bootstrap redraws up to `exact_up_to` observations one by
     one, and more by strata of near-equal values.
 
+    Amount weights take no account of concentration. Where a few amounts dominate, a calibrated
+    model is called aggressive more often than α; the adjusted rows do allow for it.
+
     >>> prudence(Sample("binomial", [0.02, 0.1], [8, 20], exposure=[1000, 400])).verdict
     'prudent'
     """

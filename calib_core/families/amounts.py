@@ -91,7 +91,11 @@ class InverseGaussian(SeverityFamily):
     def simulate(
         self, rng: np.random.Generator, mean: Floats, volume: Floats, dispersion: float
     ) -> Floats:
-        return rng.wald(mean, volume / dispersion)
+        # Michael, Schucany and Haas, without the subtraction that makes NumPy's draws round to 0.
+        half = mean * dispersion / volume * rng.standard_normal(np.shape(mean)) ** 2 / 2
+        ratio = 1 + half + np.sqrt(half) * np.sqrt(half + 2)
+        long = rng.random(ratio.shape) * (1 + ratio) < 1
+        return np.asarray(np.where(long, mean * ratio, mean / ratio))
 
     def tail(self, outcome: Floats, size: Floats, mean: Floats, *, below: bool) -> Floats:
         near, far = (np.sqrt(size / outcome) * (outcome / mean + shift) for shift in (-1, 1))

@@ -11,6 +11,8 @@ from calib_core.arrays import Floats, Ints
 DEVIATIONS = 7.5
 #: Terms beyond that, for small counts, whose Poisson tail is longer than the normal's.
 EXTRA_TERMS = 10
+#: From here on the series loses more to rounding than a saddlepoint approximation does.
+MANY_CLAIMS = 1e6
 ROWS_AT_ONCE = 2048
 
 
@@ -27,8 +29,12 @@ def tail(total: Floats, claims: Floats, shape: float, *, below: bool) -> Floats:
     # The series is for the tail away from the mean, which rests on the counts that best explain
     # the total. Tails that must underflow (Chernoff) get no long series.
     likeliest = claims ** (1 / (1 + shape)) * (total / shape) ** (shape / (1 + shape))
-    matters = claims + total - (1 + shape) * likeliest < 750
-    outer = _series(term, np.where(matters, likeliest, 0), shape) + short * np.exp(-claims)
+    deviance = 2 * np.maximum(claims + total - (1 + shape) * likeliest, 0)
+    many = likeliest * min(shape, 1) > MANY_CLAIMS
+    summed = _series(term, np.where((deviance < 1500) & ~many, likeliest, 0), shape)
+    skew = (shape + 2) / np.sqrt(np.maximum(likeliest, 1) * shape * (shape + 1))
+    saddlepoint = special.ndtr(np.where(short, skew, -skew) / 6 - np.sqrt(deviance))
+    outer = np.where(many, saddlepoint, summed + short * np.exp(-claims))
     return np.where((total > 0) | below, np.where(short == below, outer, 1 - outer), 1.0)
 
 

@@ -24,7 +24,7 @@ def gamma_quantile(shape: Floats, delta: float, *, upper: bool) -> Floats:
         return np.asarray(special.gammainccinv(shape, delta))
     huge = np.maximum(shape, HUGE_SHAPE)
     cube = huge * (1 - 1 / (9 * huge) + special.ndtri(delta) / np.sqrt(9 * huge)) ** 3
-    return np.where(shape > HUGE_SHAPE, cube, special.gammaincinv(shape, delta))
+    return np.asarray(np.where(shape > HUGE_SHAPE, cube, special.gammaincinv(shape, delta)))
 
 
 def invert_tail(

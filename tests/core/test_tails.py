@@ -58,6 +58,24 @@ def test_the_strided_series_equals_the_whole_series(claims, shape, below):
     assert found == pytest.approx(expected, rel=1e-8, abs=0)
 
 
+@sides
+def test_the_saddlepoint_takes_over_from_the_series_smoothly(below, monkeypatch):
+    claims = np.full(4, 1.1e6)
+    totals = claims + np.sqrt(2 * claims) * np.array([-6, -1, 0.5, 6])
+    found = compound.tail(totals, claims, 1.0, below=below)
+    monkeypatch.setattr(compound, "MANY_CLAIMS", np.inf)
+    assert found == pytest.approx(compound.tail(totals, claims, 1.0, below=below), rel=1e-4, abs=0)
+
+
+@pytest.mark.parametrize(("size", "outcomes"), [(2.0, [0.3, 1, 4]), (1e-20, [3e-21, 1e-20, 1e-18])])
+def test_inverse_gaussian_draws_follow_its_tail_however_skewed(size, outcomes):
+    family, rows = as_family("inverse_gaussian"), 100_000
+    drawn = family.simulate(np.random.default_rng(0), np.ones(rows), np.full(rows, size), 1.0)
+    expected = family.tail(np.array(outcomes), np.full(3, size), np.ones(3), below=True)
+    assert (drawn[:, None] <= outcomes).mean(axis=0) == pytest.approx(expected, abs=0.005)
+    assert drawn.min() > 0
+
+
 def test_tweedie_tails_are_those_of_its_simulation():
     family, rows = as_family("tweedie", 1.3), 200_000
     drawn = family.simulate(np.random.default_rng(0), np.full(rows, 2.0), np.full(rows, 3.0), 4.0)

@@ -128,8 +128,9 @@ def test_one_row_has_a_band(family):
     assert band.lower[0] < 0.5 < band.upper[0]
 
 
-def test_a_sample_with_no_noise_to_measure_rules_nothing_out():
-    band = calibration_band(Sample("gamma", [1, 2], [1, 2]))
+@pytest.mark.parametrize("rounding", [0, 1e-15])
+def test_a_sample_with_no_noise_to_measure_rules_nothing_out(rounding):
+    band = calibration_band(Sample("gamma", [1, 2], [1, 2 + rounding]))
     assert (band.dispersion, band.approximate, band.rejects) == (None, True, False)
     assert band.upper.tolist() == [np.inf, np.inf]
 
