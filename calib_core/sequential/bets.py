@@ -68,6 +68,8 @@ class LikelihoodBets:
         rival = np.clip(rival, math.nextafter(limits.low, 1), math.nextafter(limits.high, 0))
         playing = (shifts > 0) & (self.weight > 0) & (edge > limits.low) & (edge < limits.high)
         gain = self.weight * family.log_ratio(self.outcome, edge, rival)
+        # An overflow hides who won, but the side on which the outcome fell still tells.
+        gain = np.where(np.isinf(gain), np.copysign(gain, sign * (self.outcome - edge)), gain)
         return bounded(np.where(playing, gain, 0.0))
 
 
@@ -78,6 +80,11 @@ class MomentBets:
 
         upwards     1 + λ (r − 1), 0 ≤ λ < 1                      needs only the mean
         downwards   exp(−λ r) (1 + c) / (c + exp(−λ (1 + c)))     needs the mean and c
+
+    A row that pools many claims has a small c, and calls for λ above 1. Where the downward bets
+    already rely on a given dispersion, it may have that in this form:
+
+        upwards     (1 + max(0, 1 + λ (r − 1))²) / (2 + λ² c)     needs the mean and c
     """
 
     unit = 1.0
@@ -85,6 +92,7 @@ class MomentBets:
     def __init__(self, null: Null, period: Period, spread: Spread, design: Design) -> None:
         self.null, self.period, self.design = null, period, design
         self.bound = spread.bound(design, design.moment_margin)
+        self.bold = spread.given is not None and null.direction == "both"
         self.order = np.argsort(period.index.astype(np.int16), kind="stable")
         self.profile = self._precision(period.cells.sums[0], period.prediction)
         self.dispersion = spread.value or 0.0
@@ -108,10 +116,15 @@ class MomentBets:
     def _upwards(self, rows: Sample, shifts: Floats, cell: Ints) -> Floats:
         """λ = shift / c."""
         edge = self.null.edge(rows.prediction, 1)
-        stakes = shifts[:, cell] * saturated(self._precision(rows.volume, edge) / self.dispersion)
-        np.minimum(stakes, self.design.largest_stake, out=stakes)
-        stakes *= saturated(rows.outcome / edge) - 1
-        return np.log1p(stakes, out=stakes)
+        shifts, excess = shifts[:, cell], saturated(rows.outcome / edge) - 1
+        stakes = shifts * saturated(self._precision(rows.volume, edge) / self.dispersion)
+        gain = np.log1p(np.minimum(stakes, self.design.largest_stake) * excess)
+        if self.bold:
+            lines = stakes.max(axis=1) > 1
+            stakes, shifts = stakes[lines], shifts[lines]
+            squared = (1 + np.maximum(1 + stakes * excess, 0) ** 2) / (2 + stakes * shifts)
+            gain[lines] = np.where(stakes > 1, np.log(squared), gain[lines])
+        return np.asarray(gain)
 
     def _downwards(self, rows: Sample, shifts: Floats, cell: Ints) -> Floats:
         """λ is the one that wins most where r = exp(−shift), which is about shift / c.

@@ -60,7 +60,8 @@ class Cells:
     def _moved(self, index: Ints, cells: int) -> Floats:
         lines = len(self.sums)
         flat = (index + cells * np.arange(lines)[:, None]).ravel()
-        return np.bincount(flat, self.sums.ravel(), lines * cells).reshape(lines, cells) + 0.0
+        sums = np.bincount(flat, self.sums.ravel(), lines * cells)
+        return np.asarray(sums, dtype=float).reshape(lines, cells)
 
 
 def tally(sample: Sample) -> tuple[Cells, Ints]:

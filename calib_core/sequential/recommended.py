@@ -10,7 +10,7 @@ from calib_core.batch.evidence import Evidence
 from calib_core.batch.lrt import split_lrt
 from calib_core.compiled import Progress
 from calib_core.sample import Sample
-from calib_core.sequential.bets import Period, offer
+from calib_core.sequential.bets import Period, bounded, offer
 from calib_core.sequential.cells import Cells, tally
 from calib_core.sequential.design import AUDIT
 from calib_core.sequential.fixed import lay_shapes, play_fixed, shape_prior
@@ -64,9 +64,9 @@ def calibration_test(
         refuted = null.refuted_by(sample).any()
         log_e = math.inf if refuted else log_sum(_fixed_terms(sample, null, spread))
     exact = null == Null(sample.family, 0.0, "both") and spread.given is not None
-    if exact and sample.family.trusts_likelihood(spread.given):
-        parts = log_e + math.log(1 - SPLIT_MASS), split.log_e + math.log(SPLIT_MASS)
-        log_e = math.inf if refuted else float(np.logaddexp(*parts))
+    if exact and not refuted and sample.family.trusts_likelihood(spread.given):
+        parts = bounded(np.array([log_e, split.log_e]))
+        log_e = log_sum(parts + np.log([1 - SPLIT_MASS, SPLIT_MASS]))
     return CalibrationTest(
         "calibration test",
         log_e,

@@ -71,6 +71,8 @@ class Settings:
         """Check that the sample belongs here, and take on a dispersion that it brings."""
         if not isinstance(sample, Sample):
             raise InputError(f"update takes a Sample, not a {type(sample).__name__}")
+        if len(sample) == 0:
+            raise InputError("the sample is empty; skip a period that has no rows")
         family = self.null.family
         if sample.family != family:
             raise InputError(

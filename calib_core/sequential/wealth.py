@@ -70,7 +70,8 @@ class Wealth:
         fresh, history = self.initial(settings), self.history
         pairs = (self.fixed, fresh.fixed), (self.learned, fresh.learned), (self.plain, fresh.plain)
         fits = all(ours.shape == due.shape for ours, due in pairs)
-        if not fits or history.sums.shape != (4, len(history)):
+        dated = self.timeline.totals.shape[0] == len(self.timeline.ages)
+        if not (fits and dated and history.sums.shape == (4, len(history))):
             raise ValueError("its wealth does not match its bets")
 
     @property
