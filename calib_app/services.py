@@ -118,7 +118,8 @@ def _free_port(host: str, port: int, option: str) -> int:
         with socket.create_server((host, port), family=family) as probe:
             return int(probe.getsockname()[1])
     except OSError as error:
-        cause = os.strerror(error.errno) if (error.errno or 0) > 0 else "there is no such address"
+        number = error.errno or 0
+        cause = os.strerror(number) if number > 0 else "there is no such address"
         raise ConfigError(
             f"cannot use port {port} on {host} ({cause}); choose another with {option}"
         ) from None

@@ -43,7 +43,7 @@ def _may_pass(task: Any, task_run: Any, state: Any) -> bool:
 
 
 _ONCE: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False}
-_RETRIED = _ONCE | {
+_RETRIED: dict[str, Any] = _ONCE | {
     "retries": len(RETRY_SECONDS),
     "retry_delay_seconds": RETRY_SECONDS,
     "retry_condition_fn": _may_pass,

@@ -29,7 +29,8 @@ class Channel:
     def send(self, message: Message) -> str | None:
         """One try. Returns why it failed, in our words, because Apprise's may quote the URL."""
         sender = apprise.Apprise()
-        sender.add(apprise.Apprise.instantiate(self.url))
+        # As text it would be split at commas, as if it were several URLs.
+        sender.add(apprise.Apprise.instantiate(self.url) or [])
         result = sender.notify(
             title=message.title,
             body=message.body,

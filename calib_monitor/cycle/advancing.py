@@ -117,7 +117,9 @@ class _Pass:
             recent_rows=self.sizes[-RECENT_PERIODS:],
             newest=period == self.waiting[-1],
         )
-        return reason and Held(period, reason.cause, reason.message, self.survey.totals[period])
+        if reason is None:
+            return None
+        return Held(period, reason.cause, reason.message, self.survey.totals[period])
 
     def _compared(self) -> dict[Period, tuple[Totals, Totals]]:
         """Recent periods' totals then and now. One that was passed over as empty had none."""

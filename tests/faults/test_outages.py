@@ -138,7 +138,7 @@ def read_only(book, request):
 
 @contextmanager
 def full(book, request):
-    """SQLite is given a quota. PostgreSQL has none, so a trigger raises its error of a full disk."""
+    """SQLite is given a quota. PostgreSQL has none, so a trigger raises its disk-full error."""
     if url := book.top.get("store"):
         function = """CREATE FUNCTION no_space() RETURNS trigger LANGUAGE plpgsql
             AS $$ BEGIN RAISE disk_full USING MESSAGE = 'No space left on device'; END $$"""
