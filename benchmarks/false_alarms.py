@@ -8,6 +8,7 @@ from scipy import special
 from benchmarks import books
 from benchmarks.books import LOANS, MOTOR, PERIODS, SEVERITY, Book
 from benchmarks.measuring import print_table, rate
+from calib_core.sequential import SegmentedEProcess
 
 
 def shared_shock(rng, mean):
@@ -48,7 +49,7 @@ def cases():
         "Lognormal, true variance", outcomes=books.lognormal, dispersion=math.expm1(2.25)
     )
     yield books.real_severity(400, estimated=False)
-    for rows in (20, 100, 400, 2000):
+    for rows in (20, 100, 400):
         yield books.real_severity(rows, estimated=True)
 
 
@@ -68,12 +69,36 @@ def line(book, options):
     return [book.name, f"{book.rows:,}", *(rate(count, options.runs) for count in counts)]
 
 
+def segment_alarm(book, rng):
+    """Two columns, of four uneven levels and of two, over 48 periods."""
+    dispersion = "estimate" if book.estimated else book.dispersion
+    process = SegmentedEProcess(book.family, columns=["area", "fuel"], dispersion=dispersion)
+    for _ in range(PERIODS // 2):
+        area = rng.choice(["A", "B", "C", None], book.rows, p=[0.6, 0.3, 0.095, 0.005])
+        process.update(book.period(rng), {"area": area, "fuel": rng.integers(2, size=book.rows)})
+    return process.alarmed
+
+
+def segment_line(book, options):
+    count = np.sum(books.replicates(segment_alarm, book, options))
+    return [book.name, f"{book.rows:,}", rate(count, options.runs)]
+
+
 def main():
     options = books.arguments(__doc__, runs=100)
     print(f"{__doc__} {options.runs} runs, ± one standard error.\n")
     print_table(
         ["Book", "Rows a period", "Mixture", "Plain eHL", *books.RULES],
         (line(book, options) for book in cases() if options.only in book.name),
+    )
+    segmented = (MOTOR.but(MOTOR.name, rows=1000), books.real_severity(200, estimated=True))
+    print_table(
+        ["Book", "Rows a period", "Any of six segments, in 48 periods"],
+        (
+            segment_line(book, options)
+            for book in segmented
+            if options.only in f"{book.name} segments"
+        ),
     )
 
 

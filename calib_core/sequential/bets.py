@@ -91,7 +91,7 @@ class MomentBets:
 
     def __init__(self, null: Null, period: Period, spread: Spread, design: Design) -> None:
         self.null, self.period, self.design = null, period, design
-        self.bound = spread.bound(design, design.moment_margin)
+        self.bound = spread.bound(null.family, design)
         self.bold = spread.given is not None and null.direction == "both"
         self.order = np.argsort(period.index.astype(np.int16), kind="stable")
         self.profile = self._precision(period.cells.sums[0], period.prediction)
@@ -152,7 +152,7 @@ Bets = LikelihoodBets | MomentBets
 def offer(null: Null, period: Period, spread: Spread, design: Design) -> Bets:
     """The kind of bet that is safe on real outcomes of this family."""
     if null.family.trusts_likelihood(spread.given):
-        return LikelihoodBets(null, period, spread.bound(design, design.likelihood_margin))
+        return LikelihoodBets(null, period, spread.bound(null.family, design))
     return MomentBets(null, period, spread, design)
 
 

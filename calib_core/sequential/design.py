@@ -22,10 +22,15 @@ class Shape:
 
 @dataclass(frozen=True)
 class Margin:
-    """An estimated dispersion is multiplied by factor + doubt / √events."""
+    """What is added to an estimated dispersion, for the rows that have not been seen yet.
+
+    The estimate is multiplied by factor + doubt / √events, and the largest Pearson term so far
+    is counted `repeats` more times. That costs little unless the tail is heavy.
+    """
 
     factor: float
     doubt: float
+    repeats: float
 
 
 @dataclass(frozen=True)
@@ -49,8 +54,8 @@ class Design:
     #: The share of the capital that is staked at once. The rest is kept for restarts.
     opening: float = 0.25
     #: Claims hide most of their variance in a tail that a few hundred of them seldom show.
-    moment_margin: Margin = Margin(1.5, 30.0)
-    likelihood_margin: Margin = Margin(1.25, 4.0)
+    moment_margin: Margin = Margin(1.25, 15.0, 40.0)
+    likelihood_margin: Margin = Margin(1.25, 4.0, 3.0)
     #: Outcomes other than zero that must have been seen before an estimate is relied on.
     fewest_events: int = 10
     #: Shapes are laid over about this many recent rows, where a period has fewer.
@@ -93,9 +98,10 @@ SEGMENT = replace(
 )
 
 #: For one sample. Fitting gets a model's total right, so its slope is the likelier fault. The
-#: sizes are in standard errors.
+#: sizes are in standard errors. One look needs less margin than many.
 AUDIT = replace(
     BOOK,
     shapes=(Shape(0.3), *_tilts(0.45, level=0.0), *_PARTIAL),
     sizes=tuple(2 * 2 ** (step / 2) for step in range(8)),
+    moment_margin=Margin(1.25, 15.0, 10.0),
 )

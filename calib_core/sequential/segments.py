@@ -183,6 +183,7 @@ class SegmentedEProcess:
 
     def _report(self, segment: _Segment) -> Level:
         settings, wealth, threshold = self._state.settings, segment.wealth, segment.log_threshold
+        spread = segment.spread.within(self._state.spread, settings.null.family, settings.design)
         _, expected, actual, _ = saturated(wealth.history.sums.sum(axis=1)).tolist()
         return Level(
             segment.column,
@@ -193,14 +194,15 @@ class SegmentedEProcess:
             wealth.log_e(settings),
             threshold,
             wealth.reached(threshold),
-            wealth.diagnosis(settings, segment.spread.within(self._state.spread), threshold),
+            wealth.diagnosis(settings, spread, threshold),
         )
 
 
 def _after(old: _Segment, part: Sample, name: str, settings: Settings, book: Spread) -> _Segment:
+    spread = old.spread.within(book, part.family, settings.design)
     return replace(
         old,
-        wealth=old.wealth.after(part, name, settings, old.spread.within(book)),
+        wealth=old.wealth.after(part, name, settings, spread),
         spread=old.spread.after(part) if book.given is None else old.spread,
         rows=old.rows + len(part),
     )

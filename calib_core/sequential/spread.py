@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from calib_core.families import Family
 from calib_core.sample import Sample
 from calib_core.sequential.cells import LARGEST_SUM
-from calib_core.sequential.design import Design, Margin
+from calib_core.sequential.design import Design
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,7 @@ class Spread:
 
     given: float | None
     squares: float = 0.0
+    largest: float = 0.0
     rows: int = 0
     #: Outcomes other than zero. A run of zeros says nothing of the size of a claim.
     events: int = 0
@@ -28,18 +30,17 @@ class Spread:
         estimate = self.squares / max(self.rows, 1)
         return estimate if estimate > 0 else None
 
-    def settled(self, design: Design) -> bool:
-        """Whether enough is known to rely on."""
-        enough = self.value is not None and self.events >= design.fewest_events
-        return self.given is not None or enough
-
-    def bound(self, design: Design, margin: Margin) -> float | None:
+    def bound(self, family: Family, design: Design) -> float | None:
         """A φ that the true one is taken not to exceed, or None while too little is known."""
         if self.given is not None:
             return self.given
-        if self.value is None or not self.settled(design):
+        if self.value is None or self.events < design.fewest_events:
             return None
-        return self.value * (margin.factor + margin.doubt / math.sqrt(self.events))
+        margin = (
+            design.likelihood_margin if family.trusts_likelihood(None) else design.moment_margin
+        )
+        factor = margin.factor + margin.doubt / math.sqrt(self.events)
+        return factor * self.value + margin.repeats * self.largest / self.rows
 
     def after(self, sample: Sample) -> "Spread":
         if self.given is not None:
@@ -47,15 +48,17 @@ class Spread:
         variance = sample.family.variance(sample.prediction)
         squares = sample.volume * (sample.outcome - sample.prediction) ** 2 / variance
         telling = (variance > 0) & ~np.isnan(squares)
+        squares = np.minimum(squares[telling], LARGEST_SUM)
         return replace(
             self,
-            squares=min(self.squares + float(squares[telling].sum()), LARGEST_SUM),
+            squares=min(self.squares + float(squares.sum()), LARGEST_SUM),
+            largest=float(squares.max(initial=self.largest)),
             rows=self.rows + int(telling.sum()),
             events=self.events + int(np.count_nonzero(sample.outcome[telling])),
         )
 
-    def within(self, book: "Spread") -> "Spread":
-        """A segment's spread, taken as no less than the book's: its own may lack a large claim."""
-        if book.given is not None or self.value is None or book.value is None:
+    def within(self, book: "Spread", family: Family, design: Design) -> "Spread":
+        """The more cautious of a segment's spread and the book's, which has seen more claims."""
+        if book.given is not None:
             return book
-        return replace(book, squares=max(self.value, book.value) * book.rows)
+        return max(self, book, key=lambda spread: spread.bound(family, design) or math.inf)

@@ -99,7 +99,7 @@ class Wealth:
             self,
             periods=self.periods + 1,
             plain=bounded(self.plain + learned),
-            opened=self.opened or spread.settled(design),
+            opened=self.opened or spread.bound(null.family, design) is not None,
             history=cells.with_sums(np.vstack([earlier + now, recent])),
             timeline=self.timeline.after(period.cells, label, null, design, bets.dispersion),
             refutation=_refutation(self.refutation, sample, label, null),

@@ -197,6 +197,14 @@ def test_a_run_of_no_claims_proves_nothing_while_their_size_is_unknown():
     assert run(EProcess("tweedie", power=1.5, dispersion=100), [nothing] * 20).alarmed
 
 
+def test_a_heavy_tail_that_has_hardly_shown_yet_raises_no_alarm():
+    """Real claims run like this for months: a low mean, and one large claim in a hundred."""
+    ratios = np.append(np.tile([0.3, 0.6, 0.9], 33), 12)
+    sample = Sample("gamma", np.ones(100), ratios)
+    assert not run(EProcess("gamma"), [sample] * 8).alarmed
+    assert run(EProcess("gamma", dispersion=2 * np.mean((ratios - 1) ** 2)), [sample] * 8).alarmed
+
+
 def test_gross_under_prediction_shows_before_any_dispersion_is_known(period):
     assert run(EProcess("gamma"), [period(500, 2.0, "gamma")]).alarmed
 
