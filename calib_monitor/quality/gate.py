@@ -53,7 +53,7 @@ class _Gate:
         self._usable = ~self._without_claims
         self._usable[list(rows.broken)] = False
         #: For each bad row, the first rule that it breaks and the reason to record.
-        self._faults = {row: ("row must fit the table", why) for row, why in rows.broken.items()}
+        self._faults = {row: ("row must be readable", why) for row, why in rows.broken.items()}
         self._by_period = load_expectations(expectations)
         if len(rows.numbers):
             self._check_batch()

@@ -50,6 +50,10 @@ class Dialect(ABC):
     without_clock: ClassVar[str] = f"ltrim({{}}, '{_CLOCK}')"
     is_decimal: ClassVar[str]
     as_exact: ClassVar[str] = "CAST({} AS NUMERIC)"
+    #: A scored row's key, in the form that lets the database search the outcomes for it.
+    as_sought: ClassVar[str] = "{}"
+    #: What is compared of text keys. A first, short form gives an index to a type that has none.
+    text_keys: ClassVar[tuple[str, ...]] = ("{}",)
     #: Whole steps of some seconds since 1970, for the databases that have instants.
     steps: ClassVar[str]
     #: A date column cannot hold a day that does not exist, such as 2024-03-00.
@@ -105,6 +109,8 @@ class SQLite(Dialect):
     as_double = "CAST({} AS REAL)"
     # The comparison turns text into a number only if all of it is one.
     is_decimal = "{0} = CAST({0} AS NUMERIC)"
+    # The sign drops the column's affinity, which could rule out every index.
+    as_sought = "+{}"
 
     def prepare(self, connection: Any) -> None:
         super().prepare(connection)
@@ -164,6 +170,7 @@ class MySQL(Dialect):
     without_clock = f"regexp_replace({{}}, '^[{_CLOCK}]+', '')"
     is_decimal = PostgreSQL.is_decimal.replace("~", "REGEXP")
     as_exact = "CAST({} AS DECIMAL(65, 10))"
+    text_keys = ("left({}, 64)", "{}")
     steps = "(unix_timestamp({}) DIV {})"
     #: Too many connections, a shutdown, locks, and connections refused, lost or killed.
     _PASSING = (0, 1040, 1053, 1205, 1213, 1927, 2002, 2003, 2006, 2013, 2055)

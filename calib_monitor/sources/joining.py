@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from calib_monitor.config import Monitor
+from calib_monitor.config import Monitor, Outcomes
 from calib_monitor.sources.database import Database, Statement
 from calib_monitor.sources.dialects import Dialect, Kind
 from calib_monitor.sources.relations import Column, Relation, find_relation, numeric
@@ -15,8 +15,8 @@ class Join:
     title: str
     #: The aggregated outcomes and their condition, as they follow JOIN.
     sql: str
-    #: The scored rows' keys, as they are compared.
-    keys: tuple[str, ...]
+    #: The list of their key columns.
+    keys: str
     #: The numeric roles that the join provides.
     numbers: dict[str, Column]
 
@@ -26,34 +26,38 @@ def join_outcomes(database: Database, monitor: Monitor, scored: Relation) -> Joi
         return None
     dialect = database.dialect
     outcomes = find_relation(database, section, "outcomes")
-    pairs = [
-        _comparable(
+    pairs: list[tuple[str, str]] = []
+    for own, key in zip(monitor.columns.id, section.key, strict=True):
+        pairs += _comparable(
             dialect,
             _typed(database, scored, scored.column(own, "columns.id")),
             _typed(database, outcomes, outcomes.column(key, "outcomes.key")),
         )
-        for own, key in zip(monitor.columns.id, section.key, strict=True)
-    ]
-    total = "count(*)" if section.aggregate == "count" else "1"
-    if section.value:
-        column = numeric(outcomes, section.value, "outcomes.value")
-        value = dialect.number(column.sql, column.kind)
-        # SQL's sum would skip a missing amount, and so understate the outcome.
-        total = f"CASE WHEN count({value}) = count(*) THEN sum({value}) END"
     keys = ", ".join(f"{key} AS key{i}" for i, (_, key) in enumerate(pairs))
     groups = ", ".join(str(i + 1) for i in range(len(pairs)))
     # The grouped side comes first: in SQLite its collation then decides what is equal.
-    equal = " AND ".join(f"joined.key{i} = {own}" for i, (own, _) in enumerate(pairs))
+    equal = " AND ".join(
+        f"joined.key{i} = {dialect.as_sought.format(own)}" for i, (own, _) in enumerate(pairs)
+    )
     sql = (
-        f"(SELECT {keys}, count(*) AS events, {total} AS total FROM {outcomes.sql} "
-        f"GROUP BY {groups}) AS joined ON {equal}"
+        f"(SELECT {keys}, count(*) AS events, {_total(dialect, section, outcomes)} AS total "
+        f"FROM {outcomes.sql} GROUP BY {groups}) AS joined ON {equal}"
     )
     outcome = "CASE WHEN joined.events IS NULL THEN 0 ELSE joined.total END"
     numbers = {"outcome": Column(outcome, Kind.NUMBER)}
     if monitor.counts_claims:
         numbers["exposure"] = Column("coalesce(joined.events, 0)", Kind.NUMBER)
-    title = section.table or "outcomes.query"
-    return Join(title, sql, tuple(own for own, _ in pairs), numbers)
+    keys = ", ".join(f"joined.key{i}" for i in range(len(pairs)))
+    return Join(section.table or "outcomes.query", sql, keys, numbers)
+
+
+def _total(dialect: Dialect, section: Outcomes, outcomes: Relation) -> str:
+    if section.value is None:
+        return "count(*)" if section.aggregate == "count" else "1"
+    column = numeric(outcomes, section.value, "outcomes.value")
+    value = dialect.number(column.sql, column.kind)
+    # SQL's sum would skip a missing amount, and so understate the outcome.
+    return f"CASE WHEN count({value}) = count(*) THEN sum({value}) END"
 
 
 def _typed(database: Database, relation: Relation, column: Column) -> Column:
@@ -65,14 +69,13 @@ def _typed(database: Database, relation: Relation, column: Column) -> Column:
     return Column(column.sql, Kind.NUMBER if number else Kind.ANY)
 
 
-def _comparable(dialect: Dialect, own: Column, key: Column) -> tuple[str, str]:
+def _comparable(dialect: Dialect, own: Column, key: Column) -> list[tuple[str, str]]:
     """Both keys under one type. Left to the database, "7" and "007" would both join 7."""
-    if own.kind is key.kind or (own.kind.numeric and key.kind.numeric):
-        return own.sql, key.sql
-    if own.kind.numeric:
-        return own.sql, dialect.exact(key.sql)
-    if key.kind.numeric:
-        return dialect.exact(own.sql), key.sql
-    if Kind.TEXT in (own.kind, key.kind):
-        return dialect.as_text.format(own.sql), dialect.as_text.format(key.sql)
-    return own.sql, key.sql
+    left, right = own.sql, key.sql
+    if own.kind.numeric != key.kind.numeric:
+        return [(left, dialect.exact(right)) if own.kind.numeric else (dialect.exact(left), right)]
+    if Kind.TEXT not in (own.kind, key.kind):
+        return [(left, right)]
+    if own.kind is not key.kind:
+        left, right = dialect.as_text.format(left), dialect.as_text.format(right)
+    return [(form.format(left), form.format(right)) for form in dialect.text_keys]

@@ -4,7 +4,8 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import closing
-from itertools import groupby
+from itertools import chain, groupby
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -66,21 +67,18 @@ class SqlSource:
         )
 
     def _refuse_ambiguity(self) -> None:
-        """Outcomes must not count in two periods. Within one, the gate sees the repeated id."""
+        """Outcomes must not count twice. An id that repeats within a period is left to the gate."""
         if (join := self._statements.join) is None:
             return
         with closing(self._database.chunks(self._statements.recurring())) as chunks:
-            rows = (row for chunk in chunks for row in chunk)
-            for key, copies in groupby(rows, key=lambda row: tuple(row[1:])):
-                periods = sorted({p for row in copies if (p := self._slots.period(row[0]))})
-                if len(periods) > 1:
-                    names = ", ".join(self._monitor.columns.id)
-                    raise ConfigError(
-                        f"outcomes.key: the join is ambiguous: {names} "
-                        f"{row_name(map(cells.as_text, key))} is in both {periods[0]} and "
-                        f"{periods[1]}, so its rows in {join.title} could belong to either; give "
-                        "columns.id and outcomes.key a further column, such as the policy year"
-                    )
+            for _, copies in groupby(chain.from_iterable(chunks), key=itemgetter(0)):
+                claimants = {
+                    (period, row_name(map(cells.as_text, ids)))
+                    for _, slot, *ids, _ in copies
+                    if (period := self._slots.period(slot))
+                }
+                if len(claimants) > 1:
+                    raise _ambiguous(join.title, *sorted(claimants)[:2])
 
     def read(self, periods: Sequence[Period]) -> Rows:
         start, end = (periods[0].start, periods[-1].end) if periods else (FIRST_DAY, FIRST_DAY)
@@ -133,3 +131,16 @@ def _only(parts: Sequence[pa.Array], wanted: Bools) -> list[pa.Array]:
 def _added(groups: Sequence[Sequence[Any]]) -> Totals:
     _, counts, *sums = zip(*groups, strict=True)
     return Totals(sum(counts), *(math.fsum(value or 0 for value in part) for part in sums))
+
+
+def _ambiguous(outcomes: str, first: tuple[Period, str], second: tuple[Period, str]) -> ConfigError:
+    if first[1] == second[1]:
+        cause = f"id {first[1]} is in both {first[0]} and {second[0]}"
+        cure = "give columns.id and outcomes.key a further column, such as the policy year"
+    else:
+        cause = f"the database takes the ids {first[1]!r} and {second[1]!r} for one"
+        cure = "give both keys one type, and a collation that tells them apart"
+    return ConfigError(
+        f"outcomes.key: the join is ambiguous: {cause}, so rows in {outcomes} could belong to "
+        f"either; {cure}"
+    )

@@ -81,17 +81,17 @@ class Statements:
         return Statement(f"{sql} ORDER BY {order} LIMIT {most:d}", tuple(slots))
 
     def recurring(self) -> Statement:
-        """The slot and the key of each row that shares its outcomes with another, by key."""
+        """Rows that share their outcomes with another: a number for each group, slot and ids."""
         assert self.join is not None
-        keys = [f"joined.key{i}" for i in range(len(self.join.keys))]
-        columns = _listed([self.slots.sql, *keys])
-        copies = f"count(*) OVER (PARTITION BY {', '.join(keys)}) AS copies"
-        matched = f"SELECT {columns}, {copies} FROM {self._scored.sql} JOIN {self.join.sql}"
-        names = [f"c{i + 1}" for i in range(len(keys))]
-        return Statement(
-            f"SELECT c0, {', '.join(names)} FROM ({matched}) AS matched WHERE copies > 1 "
-            f"ORDER BY {', '.join(names)}, c0"
+        keys = self.join.keys
+        group = f"dense_rank() OVER (ORDER BY {keys})"
+        columns = _listed([group, self.slots.sql, *map(self._label, self.ids.values())])
+        copies = f"count(*) OVER (PARTITION BY {keys}) AS copies"
+        # With an inner join, SQLite may scan all scored rows once for each outcome.
+        matched = (
+            f"SELECT {columns}, {copies} FROM {self._joined} WHERE coalesce(joined.events, 0) > 0"
         )
+        return Statement(f"SELECT * FROM ({matched}) AS matched WHERE copies > 1 ORDER BY c0, c1")
 
     def _label(self, column: Column) -> str:
         return self._dialect.label(column.sql, column.kind)

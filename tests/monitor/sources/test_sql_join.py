@@ -3,6 +3,7 @@ import pytest
 
 from calib_monitor.errors import ConfigError
 from calib_monitor.quality import inspect_periods
+from calib_monitor.sources.dialects import SQLite
 
 DAY = "2024-03-05"
 
@@ -99,3 +100,28 @@ def test_a_renewed_policy_with_claims_needs_a_longer_key(warehouse):
 def test_a_repeat_within_one_period_is_left_to_the_gate(insurer):
     insurer.sql("INSERT INTO scored VALUES (3, '2024-03-20', 100, NULL), (3, NULL, 100, NULL)")
     assert list(insurer.read(outcomes=claims())[1].id) == [1, 2, 3, 3, 4]
+
+
+def test_two_ids_cannot_share_a_claim(warehouse):
+    warehouse.scored([(id, DAY, 0.1, None) for id in ("007", "7")], id="VARCHAR(9)")
+    warehouse.create("claims", {"policy": "INTEGER"}, [(7,)])
+    with pytest.raises(ConfigError, match="takes the ids '007' and '7' for one"):
+        warehouse.read(outcomes=claims())
+
+
+@pytest.mark.parametrize("warehouse", ["sqlite"], indirect=True)
+@pytest.mark.parametrize("own", ["INTEGER", "TEXT", ""])
+@pytest.mark.parametrize("other", ["INTEGER", "TEXT", ""])
+def test_the_join_takes_linear_work_without_any_index(warehouse, monkeypatch, own, other):
+    size, steps, prepare = 2000, [], SQLite.prepare
+
+    def counting(dialect, connection):
+        prepare(dialect, connection)
+        connection.set_progress_handler(lambda: steps.append(1000), 1000)
+
+    monkeypatch.setattr(SQLite, "prepare", counting)
+    warehouse.scored([(i, DAY, 0.1, None) for i in range(size)], id=own)
+    warehouse.create("claims", {"policy": other}, [(i,) for i in range(size)])
+    warehouse.sql("ANALYZE")
+    assert warehouse.read(outcomes=claims())[1].outcome.sum() == size
+    assert size < sum(steps) < 1000 * size
