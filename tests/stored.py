@@ -1,15 +1,16 @@
 """Stores filled row by row, for tests and benchmarks that need a given history or a large one."""
 
+from contextlib import contextmanager
 from dataclasses import asdict
 from datetime import UTC, date, datetime, timedelta
 
 import yaml
-from sqlalchemy import insert
+from sqlalchemy import Engine, event, insert
 
 from calib_monitor.config import load_config
 from calib_monitor.findings import Finding
 from calib_monitor.periods import Period
-from calib_monitor.store import schema
+from calib_monitor.store import open_store, schema
 
 MORNING = datetime(2025, 3, 3, 6, 0, tzinfo=UTC)
 FINDING = Finding(
@@ -29,6 +30,27 @@ def write_config(folder, monitors, **root):
     path = folder / "calibwatch.yaml"
     path.write_text(yaml.safe_dump(document), encoding="utf-8")
     return load_config(path)
+
+
+@contextmanager
+def statements():
+    """Collects the SQL that any engine runs."""
+    made = []
+
+    def collect(connection, cursor, statement, *_):
+        made.append(statement)
+
+    event.listen(Engine, "before_cursor_execute", collect)
+    try:
+        yield made
+    finally:
+        event.remove(Engine, "before_cursor_execute", collect)
+
+
+@contextmanager
+def filling(config, name):
+    with open_store(config) as store, store.writing() as connection:
+        yield Filler(connection, config, name)
 
 
 class Filler:
@@ -74,7 +96,9 @@ class Filler:
 
     def hold(self, message="too many bad rows", decision=None):
         when = {"start": date(2015, 4, 1), "period": "2015-04", "held_at": MORNING}
-        why = {"cause": "bad rows", "message": message, "totals": {}, "decision": decision}
+        why = {"cause": "bad rows", "message": message, "totals": {}}
+        if decision:
+            why |= {"decision": decision, "decided_at": MORNING, "decided_by": "kim"}
         self.add(schema.holds, epoch_id=self.epoch_id, **when, **why)
         return self
 

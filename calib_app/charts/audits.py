@@ -29,8 +29,8 @@ def audits_chart(audits: Sequence[AuditSummary]) -> Chart | None:
     ]
     layout = {
         "xaxis": chart.period_axis(labels, anchor="y2"),
-        "yaxis": chart.axis("Mean deviance", domain=[0.42, 1], rangemode="tozero"),
-        "yaxis2": chart.axis("Gini", domain=[0, 0.32], nticks=4),
+        "yaxis": chart.axis("Mean deviance", domain=[0.45, 1], rangemode="tozero"),
+        "yaxis2": chart.axis("Gini", domain=[0, 0.3], nticks=4),
     }
     caption = (
         "Rising miscalibration is what a recalibration can mend. Falling discrimination or Gini "

@@ -63,7 +63,8 @@ _LAYOUT: Spec = {
 def axis(title: str = "", **options: Any) -> Spec:
     # A fixed range leaves a swipe to scroll the page.
     usual = {"gridcolor": GRID, "zeroline": False, "automargin": True, "fixedrange": True}
-    return {**usual, "title": {"text": title, "standoff": 10}, **options}
+    named = {"title": {"text": title, "standoff": 10, "font": {"size": 12}}} if title else {}
+    return {**usual, "ticklabelstandoff": 4, **named, **options}
 
 
 def period_axis(labels: Sequence[str], **options: Any) -> Spec:
@@ -83,22 +84,18 @@ def period_axis(labels: Sequence[str], **options: Any) -> Spec:
     )
 
 
-def trace(name: str, x: Sequence[object], y: Sequence[float | None], **options: Any) -> Spec:
+def trace(name: str, x: Sequence[object], y: Sequence[object], **options: Any) -> Spec:
     """A line. It shows its `text` on hover, and without any stays silent."""
     hover = (
         {"hovertemplate": "%{text}<extra></extra>"} if "text" in options else {"hoverinfo": "skip"}
     )
-    rounded = [None if value is None else float(f"{value:.7g}") for value in y]
-    return (
-        {"type": "scatter", "mode": "lines", "name": name, "x": list(x), "y": rounded}
-        | hover
-        | options
-    )
+    x, y = ([float(f"{v:.7g}") if isinstance(v, float) else v for v in axis] for axis in (x, y))
+    return {"type": "scatter", "mode": "lines", "name": name, "x": x, "y": y} | hover | options
 
 
 def rule(y: float, colour: str, dash: str = "solid", **options: Any) -> Spec:
     """A horizontal line across the chart."""
-    place = {"xref": "paper", "x0": 0, "x1": 1, "y0": y, "y1": y, "layer": "below"}
+    place = {"xref": "paper", "x0": 0, "x1": 1, "y0": y, "y1": y, "layer": "above"}
     return (
         {"type": "line", "line": {"color": colour, "width": 1.25, "dash": dash}} | place | options
     )

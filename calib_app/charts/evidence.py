@@ -7,6 +7,7 @@ from calib_app.charts.chart import Chart, Spec, trace
 from calib_app.charts.scale import EvidenceScale
 from calib_monitor.figures import format_evidence, log_threshold
 from calib_monitor.findings import Finding, Step
+from calib_monitor.queries.diagnosis import still_supported
 
 
 def evidence_chart(
@@ -23,6 +24,7 @@ def evidence_chart(
     shapes = [chart.rule(scale.height(threshold), chart.ALARM, "dash", **named)]
     if alarm_period in labels:
         data.append(_alert(steps[labels.index(alarm_period)], scale))
+        finding = still_supported(finding, steps[-1].log_e, alpha)
         if finding and finding.start in labels:
             shapes.append(_likely_start(labels, finding.start))
     heights, ticks = zip(*scale.ticks(), strict=True)
@@ -34,7 +36,7 @@ def evidence_chart(
         "Evidence starts at 1 and grows when outcomes contradict the predictions. For a "
         f"calibrated model, the chance that it ever reaches the dashed line is at most "
         f"{100 * alpha:g}%. The dotted eHL component is a slower test within it, which learns "
-        "errors of any shape. "
+        "errors of any shape; alone it raises no alert. "
         f"The scale is logarithmic{', and compressed at its ends' * scale.compressed}."
     )
     layout = {"xaxis": chart.period_axis(labels), "yaxis": upright, "shapes": shapes}

@@ -37,7 +37,7 @@ class _Frame:
         # An end block of a few rows can lie anywhere, and must not squash the rest.
         fitted = [block.fitted for block in audit.curve]
         total = sum(block.volume for block in audit.curve)
-        weighty = [block.fitted for block in audit.curve if block.volume >= total / 100]
+        weighty = [block.fitted for block in audit.curve if block.volume >= total / 1000]
         bottom, top = min([left, *weighty]), max([right, *weighty])
         room = (top - bottom or width) / 5
         floor = 0.0 if min([left, *fitted]) >= 0 else -math.inf

@@ -10,7 +10,9 @@ from calib_monitor.figures import INFINITE_LOG_E, format_evidence
 #: How many powers of ten, above and below 1, are drawn to scale before the axis is compressed.
 PLAIN_ABOVE = 10
 PLAIN_BELOW = 2
-MOST_TICKS = 9
+MOST_TICKS = 8
+#: An axis shorter than this gets ticks between the powers too.
+FEW_POWERS = 2.5
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,11 @@ class EvidenceScale:
                 height = self._bent(sign * power)
                 if all(abs(height - other) >= room for other in ticks):
                     ticks[height] = _label(sign * power)
+        if self.top - self.bottom < FEW_POWERS:
+            between = ((math.log10(value), f"{value:g}") for value in (0.2, 0.5, 2, 5))
+            ticks |= {
+                height: label for height, label in between if self.bottom <= height < self.highest
+            }
         return sorted(ticks.items())
 
     def _bent(self, power: float) -> float:

@@ -1,6 +1,7 @@
 """The `status` command."""
 
 from collections.abc import Sequence
+from textwrap import indent
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -59,14 +60,17 @@ def show_status(config: "Config", names: Sequence[str] | None = None) -> None:
 
     standings = _standings(config, names)
     print_table(_HEADERS, map(_row, standings))
+    # Monitors that stand alike, as after an outage, share a paragraph.
+    alike: dict[tuple[str, str], list[str]] = {}
     for standing in standings:
         if standing.state is not State.NO_EVIDENCE:
-            say()
-            say(standing.name, "bold")
-            for condition in standing.conditions:
-                say(f"  {condition.sentence}".replace("\n", "\n  "))
-            say(f"  {advice(standing, standing.state)}", "dim")
-    if all(standing.state is State.NO_EVIDENCE for standing in standings):
+            why = "\n".join(condition.sentence for condition in standing.conditions)
+            alike.setdefault((why, advice(standing, standing.state)), []).append(standing.name)
+    for (why, cure), group in alike.items():
+        say(f"\n{', '.join(group)}", "bold")
+        say(indent(why, "  "))
+        say(indent(cure, "  "), "dim")
+    if not alike:
         say("\nNo evidence of miscalibration.")
 
 
@@ -79,7 +83,7 @@ def _standings(config: "Config", names: Sequence[str] | None) -> "list[Standing]
 
 
 def _row(standing: "Standing") -> list[object]:
-    from calib_monitor.figures import format_evidence, format_ratio
+    from calib_monitor.figures import format_evidence
 
     states = ", ".join(condition.state.label.lower() for condition in standing.conditions)
     return [
@@ -87,7 +91,7 @@ def _row(standing: "Standing") -> list[object]:
         plain(states, _STYLES[standing.state.tone]),
         format_evidence(standing.log_e) if standing.periods else "-",
         format_evidence(standing.log_threshold),
-        format_ratio(standing.actual, standing.expected) if standing.periods else "-",
+        "-" if standing.ratio is None else f"{standing.ratio:.2f}",
         f"{standing.periods:,}",
         standing.last_period or "-",
         standing.open_alerts,

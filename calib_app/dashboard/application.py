@@ -15,7 +15,7 @@ from calib_app.dashboard import api, metrics, views
 from calib_app.dashboard.guard import Guard
 from calib_app.dashboard.site import Site
 from calib_app.pages import render
-from calib_core.errors import InputError
+from calib_core.errors import CalibwatchError, InputError
 from calib_monitor.config import Config
 from calib_monitor.errors import ConfigError
 from calib_monitor.queries.history import NotFoundError
@@ -42,7 +42,6 @@ def create_app(config: Config, *, host: str | None = None) -> FastAPI:
         title="calibwatch",
         summary="Monitors, their evidence and their alerts.",
         version=version("calibwatch"),
-        root_path=site.root,
         # Their pages load scripts from other hosts.
         docs_url=None,
         redoc_url=None,
@@ -56,6 +55,8 @@ def create_app(config: Config, *, host: str | None = None) -> FastAPI:
 
     @app.middleware("http")
     async def guarded(request: Request, respond: RequestResponseEndpoint) -> Response:
+        # A proxy may pass its own part of the path on or drop it; routes are found either way.
+        request.scope["root_path"] = site.root
         try:
             guard.admit(request, public=_path(request) == "/healthz")
             response = await respond(request)
@@ -69,7 +70,7 @@ def create_app(config: Config, *, host: str | None = None) -> FastAPI:
 
 
 def _path(request: Request) -> str:
-    return str(request.scope["path"]).removeprefix(request.app.state.site.root)
+    return str(request.scope["path"]).removeprefix(request.scope["root_path"])
 
 
 def _failure(request: Request, error: Exception) -> Response:
@@ -95,4 +96,4 @@ def _explain(error: Exception) -> tuple[int, str]:
     # A wrong config is the server's fault, not the reader's.
     if isinstance(error, InputError) and not isinstance(error, ConfigError):
         return 400, message
-    return 503, message
+    return 503 if isinstance(error, CalibwatchError) else 500, message

@@ -13,6 +13,7 @@ from calib_monitor import figures, wording
 from calib_monitor.alerts.lifecycle import NOTE_LENGTH
 from calib_monitor.alerts.messages import ADVICE, PROMISES
 from calib_monitor.queries.advice import advice
+from calib_monitor.queries.diagnosis import diagnosis_sentence
 from calib_monitor.queries.schedule import format_moment
 
 #: The files that pages refer to, with their media types.
@@ -67,6 +68,7 @@ def _environment() -> Environment:
         advice=advice,
         asset=asset,
         charts=charts,
+        diagnosis_sentence=diagnosis_sentence,
         phrases=phrases,
         ratio=figures.format_ratio,
         wording=wording,

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from typing import Any
 
 from sqlalchemy import Connection, RowMapping, and_, exists, func, select, true
 
@@ -11,6 +12,7 @@ from calib_monitor.config import Config, Monitor
 from calib_monitor.figures import counted, format_evidence, log_threshold
 from calib_monitor.findings import Finding
 from calib_monitor.periods import now
+from calib_monitor.queries.diagnosis import diagnosis_sentence
 from calib_monitor.queries.records import Query, as_finding, grouped
 from calib_monitor.queries.schedule import Due, format_moment, next_due
 from calib_monitor.queries.states import State
@@ -54,6 +56,8 @@ class Standing:
     rows: int
     actual: float
     expected: float
+    #: Actual / expected. None where expected totals of both signs would make it mislead.
+    ratio: float | None
     log_e: float
     log_threshold: float
     alarm_period: str | None
@@ -129,6 +133,7 @@ def _epochs() -> Query:
             periods.c.epoch_id,
             func.count().label("periods"),
             func.max(periods.c.position).label("last"),
+            func.min(periods.c.expected).label("least_expected"),
             *(func.sum(periods.c[name]).label(name) for name in ("rows", "actual", "expected")),
         )
         .join(epochs)
@@ -141,7 +146,7 @@ def _epochs() -> Query:
     return (
         select(
             *epochs.c["number", "settings", "diagnosis", "alarm_period"],
-            *sums.c["periods", "rows", "actual", "expected"],
+            *sums.c["periods", "rows", "actual", "expected", "least_expected"],
             *periods.c["period", "log_e"],
             segment_alarm.label("segment_alarm"),
         )
@@ -212,6 +217,7 @@ def _standing(
         rows=int(epoch.get("rows") or 0),
         actual=epoch.get("actual") or 0.0,
         expected=epoch.get("expected") or 0.0,
+        ratio=epoch["actual"] / epoch["expected"] if _has_ratio(epoch) else None,
         log_e=epoch.get("log_e") or 0.0,
         log_threshold=log_threshold(settings["alpha"]),
         alarm_period=epoch.get("alarm_period"),
@@ -224,6 +230,10 @@ def _standing(
     )
 
 
+def _has_ratio(epoch: dict[str, Any]) -> bool:
+    return bool(epoch.get("periods") and epoch["least_expected"] >= 0 and epoch["expected"] > 0)
+
+
 def _findings(facts: _Facts) -> Iterator[Condition]:
     """What the unresolved alerts say, or that a person has resolved what was found."""
     titles: dict[str, list[str]] = {}
@@ -231,8 +241,7 @@ def _findings(facts: _Facts) -> Iterator[Condition]:
         titles.setdefault(alert["kind"], []).append(alert["title"])
     epoch = dict(facts.epoch or {})
     if "drift" in titles:
-        finding = as_finding(epoch.get("diagnosis"))
-        yield Condition(State.DRIFT, finding.sentence if finding else _sentence(titles["drift"]))
+        yield Condition(State.DRIFT, _drift(epoch) or _sentence(titles["drift"]))
     elif period := epoch.get("alarm_period"):
         yield Condition(State.RESOLVED, f"Drift was found in {period}, and its alert is resolved.")
     elif epoch.get("segment_alarm") and "segment" not in titles:
@@ -242,11 +251,21 @@ def _findings(facts: _Facts) -> Iterator[Condition]:
             yield Condition(state, _sentence(titles[kind]))
 
 
+def _drift(epoch: dict[str, Any]) -> str | None:
+    if not epoch.get("alarm_period"):
+        return None
+    finding, alpha = as_finding(epoch["diagnosis"]), epoch["settings"]["alpha"]
+    return f"Drift found in {epoch['alarm_period']}. " + diagnosis_sentence(
+        epoch["alarm_period"], finding, epoch["log_e"], alpha
+    )
+
+
 def _troubles(facts: _Facts, missed: Due | None) -> Iterator[Condition]:
     if facts.run and facts.run["outcome"] == "failed":
         yield Condition(State.FAILED, f"The last run failed: {facts.run['message']}")
     if hold := facts.hold:
-        yield Condition(State.HELD, f"{hold['period']} is held: {hold['message']}")
+        cause = hold["message"].partition("\n")[0]  # Its alert has the examples.
+        yield Condition(State.HELD, f"{hold['period']} is held. {cause}")
     if missed:
         yield Condition(State.OVERDUE, f"The run due at {format_moment(missed.at)} is missing.")
 

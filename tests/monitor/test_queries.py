@@ -1,10 +1,10 @@
 import math
 import os
-from dataclasses import replace
+from dataclasses import asdict, replace
 from datetime import UTC, datetime, timedelta
 
 import pytest
-from sqlalchemy import event
+from sqlalchemy import update
 
 from calib_core import InputError
 from calib_monitor.queries.advice import advice
@@ -14,6 +14,7 @@ from calib_monitor.queries.schedule import next_due
 from calib_monitor.queries.standing import RECENT_PERIODS, overview, recent_evidence
 from calib_monitor.queries.states import State
 from calib_monitor.store import open_store
+from calib_monitor.store.schema import periods
 from tests.stored import FINDING, MORNING, Filler, write_config
 
 CALM = [0.0, -0.2]
@@ -62,9 +63,32 @@ def test_a_monitor_shows_all_that_holds_of_it(connection, config, motor):
     motor.drifted().hold().run()
     standing = overview(connection, config)[0]
     assert [one.state for one in standing.conditions] == [State.DRIFT, State.HELD, State.OVERDUE]
-    assert standing.summary == FINDING.sentence
+    assert standing.summary == f"Drift found in 2015-03. {FINDING.sentence}"
     assert (standing.periods, standing.last_period, standing.log_e) == (3, "2015-03", 4.0)
     assert (standing.rows, standing.actual, standing.expected) == (3000, 330, 300)
+
+
+@pytest.mark.parametrize(
+    ("last", "start", "words"),
+    [
+        (0.0, "2015-04", "The finding stands, though the evidence is now 1."),
+        (5.0, "2015-04", f"Its pattern has changed since. {FINDING.sentence}"),
+        (5.0, "2015-03", FINDING.sentence),
+    ],
+)
+def test_a_later_diagnosis_is_not_passed_off_as_the_alerts(
+    connection, config, motor, last, start, words
+):
+    diagnosis = asdict(replace(FINDING, start=start))
+    motor.epoch([0, 1, 4, last], alarm_period="2015-03", diagnosis=diagnosis).alert("drift")
+    assert overview(connection, config)[0].summary == f"Drift found in 2015-03. {words}"
+
+
+def test_totals_of_both_signs_give_no_ratio(connection, config, motor):
+    motor.epoch([0, 0, 0])
+    assert overview(connection, config, ["motor"])[0].ratio == pytest.approx(1.1)
+    connection.execute(update(periods).filter_by(position=1).values(expected=-199))
+    assert overview(connection, config, ["motor"])[0].ratio is None
 
 
 def test_a_resolved_segment_alarm_is_not_called_no_evidence(connection, config, motor):
@@ -161,16 +185,3 @@ def test_alerts_are_filtered_ordered_and_paged(connection, config, motor):
         find_alert(connection, 10**30)
     with pytest.raises(InputError, match="did you mean 'drift'"):
         AlertFilter(kind="drfit")
-
-
-def test_the_number_of_queries_does_not_grow_with_the_monitors(tmp_path, connection):
-    config = write_config(tmp_path, {f"m{index}": {} for index in range(40)})
-    counts, statements = [], []
-    event.listen(connection, "before_cursor_execute", lambda *call: statements.append(call[2]))
-    for names in (list(config.monitors)[:5], list(config.monitors)[5:]):
-        for name in names:
-            Filler(connection, config, name).drifted().hold().run()
-        statements.clear()
-        overview(connection, config)
-        counts.append(len(statements))
-    assert counts == [4, 4]

@@ -1,0 +1,136 @@
+"""The demo in a real Chromium, served by the real command."""
+
+import os
+import re
+import shutil
+import signal
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from calib_app.demo import write_demo
+from calib_monitor.config import load_config
+from calib_monitor.cycle import run_monitor
+from tests.processes import PATIENCE, background, wait_for
+
+PROGRAMS = ("chromium", "chromium-browser", "google-chrome")
+QUIET = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--no-pings",
+    "--no-proxy-server",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+]
+PAGES = ["/", "/alerts", "/monitors/loan-default", "/monitors/home-severity"]
+
+expect.set_options(timeout=PATIENCE * 200)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = next(filter(None, map(shutil.which, PROGRAMS)), None)
+    if not program:
+        refuse = pytest.fail if os.environ.get("CALIBWATCH_REQUIRE_SERVICES") else pytest.skip
+        refuse("this needs Chromium on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=QUIET)
+
+
+@pytest.fixture(scope="module")
+def demo(browser, tmp_path_factory):
+    config = load_config(write_demo(tmp_path_factory.mktemp("demo")))
+    for name in config.monitors:
+        run_monitor(config, name)
+    return config
+
+
+@pytest.fixture(scope="module")
+def address(demo):
+    log = demo.folder / "dashboard.log"
+    with background("calibwatch", "dashboard", "--port", 0, cwd=demo.folder, log=log) as server:
+        yield wait_for(lambda: re.search(r"http://127\.0\.0\.1:\d+", log.read_text()))[0]
+        server.send_signal(signal.SIGINT)
+        assert server.wait(PATIENCE) == 0
+    assert len(log.read_text().splitlines()) == 1
+
+
+@pytest.fixture
+def page(browser, address):
+    """It fails its test on any console message, script error or request to another host."""
+    page = browser.new_page(base_url=address)
+    page.set_default_timeout(PATIENCE * 200)
+    complaints, requests = [], []
+    page.on("console", lambda message: complaints.append(message.text))
+    page.on("pageerror", lambda error: complaints.append(str(error)))
+    page.on("request", lambda request: requests.append(request.url))
+    yield page
+    page.close()
+    assert complaints == []
+    assert [url for url in requests if not url.startswith((f"{address}/", "file:"))] == []
+
+
+def expect_drawn(page, charts):
+    expect(page.locator(".chart:has(.scatterlayer .trace path)")).to_have_count(charts)
+
+
+def test_from_the_overview_to_acknowledging_the_drift(page):
+    page.goto("/")
+    expect(page.get_by_role("heading", level=1)).to_have_text("2 of 3 monitors need attention")
+    worst = page.locator("tbody tr").first
+    expect(worst.locator(".badge")).to_have_text("Drift")
+    worst.get_by_role("link", name="motor-frequency").click()
+
+    expect(page.get_by_label("Verdict")).to_contain_text("too low")
+    expect_drawn(page, 3)
+    for words in ("eHL component", "Threshold 1/α = 20", "Alert: ", "Likely start: "):
+        expect(page.locator("#evidence .legend")).to_contain_text(words)
+
+    page.get_by_label("Note").fill("Pricing is on it <b>today</b>")
+    page.keyboard.press("Enter")
+    alert = page.get_by_role("article")
+    expect(alert).to_contain_text("Drift found")
+    expect(alert).to_contain_text("Pricing is on it <b>today</b>")
+    expect(alert.locator("header .badge")).to_have_text("Acknowledged")
+
+
+def test_charts_follow_the_colour_scheme(page):
+    page.goto("/monitors/loan-default")
+    line = page.locator("#evidence .scatterlayer .js-line").first
+    expect(line).to_have_css("stroke", "rgb(31, 95, 174)")
+    page.emulate_media(color_scheme="dark")
+    expect(line).to_have_css("stroke", "rgb(125, 180, 247)")
+
+
+@pytest.mark.parametrize("path", PAGES)
+def test_pages_fit_a_phone(page, path):
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.goto(path)
+    expect_drawn(page, 3 * path.startswith("/monitors"))
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_only_the_charts_need_javascript(browser, address):
+    page = browser.new_page(base_url=address, java_script_enabled=False)
+    page.goto("/")
+    page.get_by_role("searchbox").fill("home")
+    page.keyboard.press("Enter")
+    expect(page.locator("tbody tr")).to_have_count(1)
+    page.get_by_role("link", name="home-severity").click()
+    page.get_by_role("button", name="Acknowledge").click()
+    expect(page.get_by_role("article")).to_contain_text("Acknowledged by")
+    page.close()
+
+
+def test_the_report_needs_no_other_file_and_prints(page, tmp_path):
+    page.goto("/monitors/loan-default")
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Download report").click()
+    path = tmp_path / download.value.suggested_filename
+    download.value.save_as(path)
+    requests = []
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(path.as_uri())
+    expect_drawn(page, 3)
+    assert requests == [(tmp_path / "loan-default-report.html").as_uri()]
+    assert 3 <= len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) <= 10
