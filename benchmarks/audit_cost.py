@@ -72,7 +72,9 @@ def main():
         tenth, whole = Path(folder, "tenth.csv.gz"), Path(folder, "whole.csv.gz")
         frame.sample(frac=0.1, random_state=0).to_csv(tenth, index=False)
         frame.to_csv(whole, index=False)
-        measure(CHECK, tenth)  # Compiles the kernels, if no run has yet.
+        frame.tail(500).to_csv(few := Path(folder, "few.csv"), index=False)
+        measure(CHECK, few)  # Compiles the kernels, if no run has yet.
+        libraries = measure(CHECK, few)[1] - interpreter
         jobs = {"The audit": AUDIT, "`calibwatch check`, from start to end": CHECK}
         print_table(
             [
@@ -84,6 +86,7 @@ def main():
             ],
             (row(title, program, tenth, whole, interpreter) for title, program in jobs.items()),
         )
+    print(f"`calibwatch check` of 500 rows, which is its libraries alone: {libraries:.0f} MB")
 
 
 if __name__ == "__main__":

@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from pydantic import BaseModel, Field, ValidationError
+import pyarrow as pa
+from pydantic import BaseModel, BeforeValidator, Field, ValidationError
 
 from calib_core.arrays import Ints
 from calib_core.errors import InputError
@@ -32,14 +33,22 @@ class HeldError(Exception):
         self.inspection = inspection
 
 
+def _decoded(name: str) -> str:
+    """Under an ASCII locale, the command line gives the bytes of accented letters undecoded."""
+    return name.encode(errors="surrogateescape").decode(errors="replace")
+
+
+_Column = Annotated[str, BeforeValidator(_decoded)]
+
+
 class Reading(BaseModel, frozen=True):
     """Which columns to take from a file, and how."""
 
     #: By numeric role; None for a role that is not in use.
-    numbers: Mapping[str, str | None]
-    ids: tuple[str, ...] = ()
-    segments: tuple[str, ...] = ()
-    time: str | None = None
+    numbers: Mapping[str, _Column | None]
+    ids: tuple[_Column, ...] = ()
+    segments: tuple[_Column, ...] = ()
+    time: _Column | None = None
     period: PeriodKind = "month"
     timezone: Zone = "UTC"
     format: FileFormat = FileFormat()
@@ -105,6 +114,8 @@ def read_scored(path: Path, model: Model, reading: Reading) -> ScoredFile:
         if not periods:
             raise InputError(f"{table.name}, row {table.places[0]}: {undated[0]}")
         rows = replace(rows, period=position, broken=undated | dict(rows.broken))
+    # Arrow keeps the memory that parsing took, which the tests have no way to reuse.
+    pa.default_memory_pool().release_unused()
     inspection = inspect_rows(rows, model)
     share = reading.max_bad_share
     if hold := hold_reason(inspection, max_bad_share=share, recent_rows=(), newest=False):

@@ -52,7 +52,11 @@ def trimmed(cells: pa.Array) -> pa.Array:
     text = pc.utf8_trim_whitespace(pc.cast(cells, pa.large_string()))
     if isinstance(text, pa.ChunkedArray):
         text = text.combine_chunks()
-    return pc.if_else(pc.equal(text, ""), None, text)
+    if pc.any(pc.match_substring(text, "\0")).as_py():
+        # At the ends a NUL is padding. Within, not every database could store it.
+        text = pc.replace_substring(pc.utf8_trim(text, "\0 "), "\0", "\N{REPLACEMENT CHARACTER}")
+    blank = pc.equal(text, "")
+    return pc.if_else(blank, None, text) if pc.any(blank).as_py() else text
 
 
 def matches(text: pa.Array, pattern: str) -> Bools:

@@ -29,7 +29,9 @@ def read_content(path: Path) -> bytes:
             content = _unpack(path.name, lambda: gzip.GzipFile(fileobj=io.BytesIO(content)))
         if content.startswith(ZIP):
             content = _unzip(path.name, content)
-    except (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
+    except InputError:
+        raise
+    except (OSError, EOFError, RuntimeError, ValueError, zlib.error, zipfile.BadZipFile) as error:
         raise damaged(path.name, "readable archive", error) from None
     return content
 
@@ -79,5 +81,7 @@ def _unpack(name: str, opened: Callable[[], IO[bytes] | gzip.GzipFile]) -> bytes
             size, lines = size + len(chunk), lines + chunk.count(b"\n")
             limit_unpacked(name, size)
             limit_rows(name, lines - 1)
+            if size == _CHUNK and not lines and b"\r" not in chunk:
+                raise InputError(f"{name} holds no table: its first line does not end")
     with opened() as stream:
         return stream.read(size)

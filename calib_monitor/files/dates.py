@@ -153,7 +153,7 @@ def _day(text: str, order: str) -> date | None:
         return _from_words(
             _WEEKDAY.sub("", re.sub("[年月日]", " ", text) if "年" in text else plain)
         )
-    except ValueError:
+    except (ValueError, OverflowError):
         return None
 
 

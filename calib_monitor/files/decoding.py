@@ -41,8 +41,7 @@ def as_utf8(
         content, guess = _guessed(name, content, wanted)
         cure = option("encoding", "the code page's name")
         notes = [f"The text is not UTF-8 and was read as {guess}; if labels look wrong, {cure}."]
-    # Not every database can store a NUL in a label.
-    return content.replace(b"\0", "\N{REPLACEMENT CHARACTER}".encode()), notes
+    return content, notes
 
 
 def _guessed(name: str, content: bytes, wanted: Sequence[str]) -> tuple[bytes, str]:
@@ -57,7 +56,9 @@ def _guessed(name: str, content: bytes, wanted: Sequence[str]) -> tuple[bytes, s
 
 
 def _is_binary(head: bytes) -> bool:
-    return len(re.findall(rb"[\0-\x08\x0e-\x19]", head)) > max(1, len(head) / 50)
+    """NULs alone may be the padding of a fixed-width export."""
+    controls = len(re.findall(rb"[\x01-\x08\x0e-\x19]", head))
+    return controls > max(1, len(head) / 50) or head.count(0) > 0.9 * len(head)
 
 
 def _recode(name: str, content: bytes, codec: str) -> bytes:

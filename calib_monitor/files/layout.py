@@ -33,9 +33,7 @@ class Header:
 
 def folded(name: str) -> str:
     """A column's name without what people vary: letter case, spaces, hyphens and underscores."""
-    # Under an ASCII locale, the command line gives the bytes of accented letters undecoded.
-    name = name.encode(errors="surrogateescape").decode(errors="replace")
-    return re.sub(r"[\s_\-\ufeff\u200b]+", "", unicodedata.normalize("NFKC", name).casefold())
+    return re.sub(r"[\s_\-\0\ufeff\u200b]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 def find_header(rows: Sequence[Sequence[str]], wanted: Sequence[str]) -> Header:

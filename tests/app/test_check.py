@@ -115,6 +115,12 @@ def test_a_segment_is_named_without_deciding_the_verdict(check):
     assert "region = NA" in check(frame, "--segment", "region").stdout
 
 
+def test_a_name_typed_under_an_ascii_locale_is_found(check):
+    typed = "région".encode().decode("ascii", "surrogateescape")
+    frame = policies([0]).rename(columns={"region": "région"})
+    assert "région = north" in check(frame, "--segment", typed).stdout
+
+
 def test_impossible_outcomes_are_named_and_prudence_is_judged(check):
     text = "id,prediction,outcome\nA7,0,1\n" + "".join(f"{n},0.1,{n % 2}\n" for n in range(99))
     result = check(text, base=["--family", "bernoulli"])

@@ -72,6 +72,7 @@ SAME = {
     "zip": zipped(book=CLEAN),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
+    "padded": CLEAN.replace("NA", "NA\0"),
     "no last line end": CLEAN.strip(),
     "tabs": CLEAN.replace(",", "\t"),
     "bars": CLEAN.replace(",", " | "),
@@ -152,14 +153,9 @@ def test_code_pages_are_recognised_or_named(read, codec, labels):
 
 
 def test_a_stray_byte_or_nul_spoils_only_its_own_cell(read):
-    table = read("région,n\nZürich,1\nÎle,2\n".encode() + b"Gen\xe8ve,3\na\0b,4\n", ["région"])
+    table = read("région,n\nZürich,1\nÎle,2\n".encode() + b"Gen\xe8ve,3\na\0b\0,4\n", ["région"])
     assert table.labels("région").tolist() == ["Zürich", "Île", "Genève", "a\ufffdb"]
     assert "UTF-8 with some cp1252" in table.notes[0]
-
-
-def test_a_name_typed_under_an_ascii_locale_is_found(read):
-    typed = "région".encode().decode("ascii", "surrogateescape")
-    assert read("région,n\nx,1\n", [typed]).labels(typed).tolist() == ["x"]
 
 
 def test_a_wanted_name_tells_the_code_page(read):
@@ -217,6 +213,7 @@ def test_what_is_no_number_is_quoted(read):
         (SAME["gzip"][:-20], {}, "damaged"),
         (SAME["xlsx"][:-200], {}, "damaged"),
         (SAME["parquet"][:-20], {}, "damaged"),
+        (gzip.compress(bytes(2**23)), {}, "first line does not end"),
         (zipped(a=CLEAN, b=CLEAN), {}, "2 files"),
         (CLEAN.replace("Zürich", '"Zürich'), {}, "line 2: a quote is never closed"),
         (CLEAN.replace("Zürich", '"Zürich').replace("NA", '"NA'), {}, "line 2: a quote"),
