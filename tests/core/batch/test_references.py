@@ -46,3 +46,12 @@ def test_murphy_matches_reliabilitydiag(name, binary, reference):
     result = murphy(binary(name), loss="brier")
     terms = (result.score, result.miscalibration, result.discrimination, result.uncertainty)
     np.testing.assert_allclose(terms, expected[["brier", "MCB", "DSC", "UNC"]], rtol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("name", "published"), list(zip(TAIWAN, [7.0e28, 20.04, 6.14], strict=True))
+)
+def test_ehl_on_random_splits_is_near_table_2_of_henzi_et_al(name, published, binary):
+    # Their appendix finds 16 to 27 for the second, and 4 to 8 for the third, from seed to seed.
+    result = ehl(binary(name), splits=10_000, smoothing="extremes")
+    assert result.e_value == pytest.approx(published, rel=0.3)
