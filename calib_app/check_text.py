@@ -40,13 +40,14 @@ def show_result(result: CheckResult) -> None:
     if result.rejects and len(result.groups) > 1:
         say()
         print_table(["Predictions", *_TOTALS], ((_span(g), *_totals(g)) for g in result.groups))
-    outside = wording.outside_sentence(audit.outside)
+    outside, prudence = wording.outside_sentence(audit.outside), audit.verdict or ""
     _paragraph(
         outside,
-        "The band is a test of its own, and does not decide the verdict."
-        * bool(outside and not result.rejects),
+        "The band is a guide to where to look. It does not decide the verdict." * bool(outside),
         wording.impossible_sentence(result.impossible_ids),
-        wording.PRUDENCE.get(audit.verdict or "", ""),
+        wording.PRUDENCE.get(prudence, ""),
+        "That is a prompt to look: a few large amounts can cause it by chance."
+        * (prudence == "aggressive" and not result.rejects),
     )
     _paragraph(*_replay(result))
     _show_levels(result.levels)

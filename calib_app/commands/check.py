@@ -90,10 +90,13 @@ def check(
     except HeldError as held:
         print_json(held_document(held)) if as_json else say(held)
         raise typer.Exit(Exit.HELD) from None
-    print_json(result_document(result)) if as_json else show_result(result)
-    if report:
-        from calib_app.report import write_check_report
+    # The report comes first, lest a closed pipe lose it. Nor may its failure lose the verdict.
+    try:
+        if report:
+            from calib_app.report import write_check_report
 
-        write_check_report(result, report)
-        note(f"Wrote {report}.")
+            write_check_report(result, report)
+            note(f"Wrote {report}.")
+    finally:
+        print_json(result_document(result)) if as_json else show_result(result)
     raise typer.Exit(Exit.MISCALIBRATED if result.rejects else Exit.NO_EVIDENCE)

@@ -27,7 +27,7 @@ def recalibrate(
     ids: options.Ids = None,
     dispersion: options.Dispersion = None,
     power: options.Power = None,
-    bags: Annotated[int, option(MODEL, "N", "Resamples to average; 0 fits the rows once.")] = 100,
+    bags: Annotated[int, option(MODEL, "N", "Resamples to average; 100 is steadier.")] = 0,
     smooth: Annotated[
         bool, option(MODEL, None, "Never predict that an outcome is impossible.")
     ] = True,

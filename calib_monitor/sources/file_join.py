@@ -14,7 +14,7 @@ from calib_monitor.files import Table
 from calib_monitor.periods import Period
 from calib_monitor.sources.base import Rows, row_name
 
-_LEADING_ZEROS = r"^0+(\d+)$"
+_PADDINGS = (r"^(\d+)\.0+$", r"^0+(\d+)$")
 
 
 def join_outcomes(
@@ -64,11 +64,12 @@ def _key_codes(scored: Table, events: Table, monitor: Monitor) -> tuple[Ints, In
 
 def _comparable(own: pd.Series, theirs: pd.Series) -> tuple[pd.Series, pd.Series]:
     """Both keys in one spelling, for a spreadsheet makes 7 of 007, and a program 7.0 of 7."""
-    own, theirs = (key.str.replace(r"^(\d+)\.0+$", r"\1", regex=True) for key in (own, theirs))
-    bare = [key.str.replace(_LEADING_ZEROS, r"\1", regex=True) for key in (own, theirs)]
-    lost_its_zeros = bare[0].equals(own) != bare[1].equals(theirs)
-    distinct = (bare[0].nunique(), bare[1].nunique()) == (own.nunique(), theirs.nunique())
-    return (bare[0], bare[1]) if lost_its_zeros and distinct else (own, theirs)
+    for padding in _PADDINGS:
+        left, right = (key.str.replace(padding, r"\1", regex=True) for key in (own, theirs))
+        # Where both files keep it, it is part of the key. Nor may two ids become one.
+        if left.equals(own) != right.equals(theirs) and left.nunique() == own.nunique():
+            own, theirs = left, right
+    return own, theirs
 
 
 def _refuse_ambiguity(rows: Rows, periods: Sequence[Period], keys: Ints, events: str) -> None:

@@ -127,6 +127,8 @@ def test_a_severity_is_for_one_claim(monitor):
 def test_keys_match_after_a_spreadsheet_took_their_zeros(monitor):
     assert outcomes(monitor(POLICIES, "policy\n7\n9.0\n")) == [1, 0, 1]
     assert outcomes(monitor(POLICIES.replace("008", "7"), "policy\n7\n")) == [0, 1, 0]
+    twins = POLICIES.replace("007", "7").replace("008", "7.0")
+    assert outcomes(monitor(twins, "policy\n7\n")) == [1, 0, 0]
 
 
 def test_a_recurring_id_needs_a_longer_key(monitor):
