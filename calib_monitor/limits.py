@@ -8,3 +8,5 @@ UNPACKED_BYTES = 4 * 2**30
 PERIOD_ROWS = 20_000_000
 #: Levels in one segment column.
 SEGMENT_LEVELS = 200
+#: The size of a number. Larger ones are placeholders, such as 1.8e308, and overflow when squared.
+LARGEST = 1e100

@@ -11,10 +11,9 @@ import pandas as pd
 from calib_core.arrays import NON_NEGATIVE, POSITIVE, REAL, Bools, Floats, Interval, Ints
 from calib_core.sample import WHOLE_SLACK, resolve_dispersion
 from calib_monitor.config import Model
+from calib_monitor.limits import LARGEST
 from calib_monitor.sources.base import Rows
 
-#: Squares and products of larger values overflow. They are placeholders, such as 1.8e308.
-LARGEST = 1e100
 #: How far a count may lie from a whole number.
 COUNT_SLACK = 1e-6
 

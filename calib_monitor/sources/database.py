@@ -1,12 +1,13 @@
 """A read-only connection, whose errors come out as calibwatch's own and without secrets."""
 
+import threading
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, Connection, CursorResult, create_engine, event, exc
+from sqlalchemy import URL, Connection, CursorResult, NullPool, create_engine, event, exc
 
 from calib_core.errors import CalibwatchError
 from calib_monitor.config import SourceConfig, near_miss
@@ -18,6 +19,8 @@ from calib_monitor.urls import database_url
 #: Stands for a bound value. Unlike ? or :name, it cannot occur in a user's query or names.
 VALUE = "\0"
 CHUNK_ROWS = 5_000
+
+_TURNS: dict[Path, AbstractContextManager[object]] = {}
 
 
 @dataclass(frozen=True)
@@ -38,10 +41,17 @@ class Database:
             raise ConfigError("source.url: it must be a SQLite, PostgreSQL, MariaDB or MySQL URL")
         self.dialect = DIALECTS[backend]
         arguments = self.dialect.connect_arguments
+        #: A SQLite file is open in one thread at a time, and only while it is being read.
+        self.turn: AbstractContextManager[object] = nullcontext()
+        url = self.url
+        pooling: dict[str, Any] = {"pool_pre_ping": True}
+        if backend == "sqlite":
+            url, pooling = _existing_file(url), {"poolclass": NullPool}
+            self.turn = _TURNS.setdefault(Path(str(self.url.database)).resolve(), threading.RLock())
         with self.translated("source.url", ConfigError):
             self.engine = create_engine(
-                _existing_file(self.url) if backend == "sqlite" else self.url,
-                pool_pre_ping=True,
+                url,
+                **pooling,
                 connect_args={key: arguments[key] for key in arguments.keys() - self.url.query},
             )
         event.listen(self.engine, "connect", lambda new, _: self.dialect.prepare(new))
@@ -54,10 +64,11 @@ class Database:
         self, place: str = "source", lasting: type[CalibwatchError] = OperationalError
     ) -> Iterator[Connection]:
         """A connection. A failure that will not pass is raised as `lasting`."""
-        with self.translated("source.url", OperationalError):
-            connection = self._connect()
-        with self.translated(place, lasting), connection:
-            yield connection
+        with self.turn:
+            with self.translated("source.url", OperationalError):
+                connection = self._connect()
+            with self.translated(place, lasting), connection:
+                yield connection
 
     def _connect(self) -> Connection:
         try:

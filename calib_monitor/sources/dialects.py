@@ -7,6 +7,7 @@ from enum import Enum, auto
 from operator import methodcaller
 from typing import Any, ClassVar
 
+from calib_monitor.limits import LARGEST
 from calib_monitor.sources.cells import NO_WORDS, YES_WORDS
 
 CONNECT_SECONDS = 15
@@ -81,6 +82,11 @@ class Dialect(ABC):
             f"WHEN {word} IN {YES_WORDS} THEN 1 WHEN {word} IN {NO_WORDS} THEN 0 END"
         )
 
+    def summand(self, column: str, kind: Kind) -> str:
+        """The column as a double; null where it would keep a sum from being finite."""
+        number = self.number(column, kind)
+        return f"CASE WHEN abs({number}) < {LARGEST} THEN {number} END"
+
     def exact(self, column: str) -> str:
         """A text key as the number that it spells, for a join with a numeric key."""
         return f"CASE WHEN {self.is_decimal.format(column)} THEN {self.as_exact.format(column)} END"
@@ -117,6 +123,20 @@ class SQLite(Dialect):
         # Only a read shows whether the file is a database.
         connection.execute("PRAGMA schema_version").close()
         connection.text_factory = methodcaller("decode", "utf-8", "calibwatch.western")
+
+    def summand(self, column: str, kind: Kind) -> str:
+        # A short cut for the usual value. Text sorts above every number.
+        usual = f"+{column} BETWEEN -{LARGEST} AND {LARGEST}"
+        return f"CASE WHEN {usual} THEN {column} + 0.0 ELSE {super().summand(column, kind)} END"
+
+    def label(self, column: str, kind: Kind) -> str:
+        """Whole numbers and text only, which every reader spells alike when they are mixed."""
+        whole = f"CAST({column} AS INTEGER)"
+        real = f"CASE WHEN {column} = {whole} THEN {whole} ELSE printf('%.15g', {column}) END"
+        return (
+            f"CASE typeof({column}) WHEN 'real' THEN {real} WHEN 'blob' THEN lower(hex({column})) "
+            f"ELSE {column} END"
+        )
 
     def may_pass(self, error: BaseException) -> bool:
         return "is locked" in str(error)

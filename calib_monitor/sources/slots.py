@@ -60,10 +60,10 @@ class Slots:
         )
         zoned = self._dialect.joined.format(f"substr({time}, 1, 14)", quarter, zone)
         # A blob sorts after all text, so no range of days would find it.
-        blob = f"WHEN typeof({time}) = 'blob' THEN NULL" if self._kind is Kind.ANY else ""
+        blob = f"WHEN {time} >= x'' THEN NULL" if self._kind is Kind.ANY else ""
         day = self._dialect.as_text.format(time)
         return (
-            f"CASE {blob} WHEN length(rtrim({time})) <= 10 THEN {day} "
+            f"CASE {blob} WHEN length({time}) = 10 OR length(rtrim({time})) <= 10 THEN {day} "
             f"WHEN substr({time}, 11, 1) NOT IN ('T', ' ') OR substr({time}, 14, 1) <> ':' "
             f"OR substr({time}, 12, 2) NOT BETWEEN '00' AND '23' "
             f"OR {minute} NOT BETWEEN '00' AND '59' THEN NULL "

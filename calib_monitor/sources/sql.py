@@ -17,14 +17,21 @@ from calib_monitor.config import Monitor
 from calib_monitor.errors import ConfigError
 from calib_monitor.periods import Period
 from calib_monitor.sources import cells
+from calib_monitor.sources.arrow import read_arrow
 from calib_monitor.sources.base import BadRow, Rows, Survey, Totals, row_name
 from calib_monitor.sources.database import Database, Statement
+from calib_monitor.sources.dialects import Kind
 from calib_monitor.sources.slots import FIRST_DAY
 from calib_monitor.sources.statements import Statements
 
 UNDATED_ROWS = 1000
 #: Unreadable times to look for at once; databases limit the values in a statement.
 UNDATED_SLOTS = 10_000
+#: From this size on, a read is worth a second connection.
+ARROW_ROWS = 20_000
+
+#: Each column in packed parts, and the extra ones as the driver gives them.
+_Fetched = tuple[list[list[pa.Array]], pd.DataFrame]
 
 
 class SqlSource:
@@ -32,6 +39,7 @@ class SqlSource:
         self._database, self._monitor = database, monitor
         self._statements = Statements(database, monitor)
         self._slots = self._statements.slots
+        self._sizes: dict[Period, int] = {}
         with database.reading(
             "outcomes.key" if monitor.outcomes else "source", ConfigError
         ) as link:
@@ -48,6 +56,7 @@ class SqlSource:
             undated += [group for group in older if self._slots.period(group[0]) is None]
         periods = sorted(period for period in groups if period and not (since and period < since))
         totals = {period: _added(groups[period]) for period in periods}
+        self._sizes |= {period: total.rows for period, total in totals.items()}
         return Survey(totals, sum(group[1] for group in undated), self._undated_rows(undated))
 
     def _undated_rows(self, groups: Sequence[Sequence[Any]]) -> tuple[BadRow, ...]:
@@ -83,7 +92,9 @@ class SqlSource:
     def read(self, periods: Sequence[Period]) -> Rows:
         start, end = (periods[0].start, periods[-1].end) if periods else (FIRST_DAY, FIRST_DAY)
         statements = self._statements
-        packed, extra = self._fetch(statements.rows(start, end))
+        statement = statements.rows(start, end)
+        large = sum(self._sizes.get(period, 0) for period in periods) >= ARROW_ROWS
+        packed, extra = (large and self._fetch_arrow(statement)) or self._fetch(statement)
         position = self._positions(packed.pop(0), periods)
         if not (wanted := position >= 0).all():
             packed = [_only(parts, wanted) for parts in packed]
@@ -101,18 +112,29 @@ class SqlSource:
             extra=extra,
         )
 
-    def _fetch(self, statement: Statement) -> tuple[list[list[pa.Array]], pd.DataFrame]:
-        """Each column in packed parts, but the extra ones as the driver gives them."""
+    def _fetch_arrow(self, statement: Statement) -> _Fetched | None:
+        statements = self._statements
+        if statements.extra or (table := read_arrow(self._database, statement)) is None:
+            return None
+        types = table.schema.types[1 + len(statements.ids) :]
+        for column, found in zip(statements.numbers.values(), types, strict=False):
+            # Numbers that SQLite mixed with text have been rounded on their way into text.
+            if column.kind is Kind.ANY and not pa.types.is_primitive(found):
+                return None
+        return [column.chunks for column in table], pd.DataFrame(index=range(len(table)))
+
+    def _fetch(self, statement: Statement) -> _Fetched:
         statements = self._statements
         width = 1 + len(statements.ids) + len(statements.numbers) + len(statements.labels)
         packed: list[list[pa.Array]] = [[] for _ in range(width)]
         extra: dict[str, list[object]] = {name: [] for name in statements.extra}
-        for chunk in self._database.chunks(statement):
-            columns = list(zip(*chunk, strict=True))
-            for parts, values in zip(packed, columns, strict=False):
-                parts.append(cells.pack(values))
-            for name, values in zip(extra, columns[width:], strict=True):
-                extra[name] += values
+        with closing(self._database.chunks(statement)) as chunks:
+            for chunk in chunks:
+                columns = list(zip(*chunk, strict=True))
+                for parts, values in zip(packed, columns, strict=False):
+                    parts.append(cells.pack(values))
+                for name, values in zip(extra, columns[width:], strict=True):
+                    extra[name] += values
         return packed, pd.DataFrame(extra, pd.RangeIndex(sum(map(len, packed[0]))))
 
     def _positions(self, slots: Sequence[pa.Array], periods: Sequence[Period]) -> Ints:

@@ -10,9 +10,6 @@ from calib_monitor.sources.joining import join_outcomes
 from calib_monitor.sources.relations import Column, find_relation, numeric
 from calib_monitor.sources.slots import Slots
 
-#: Larger values, infinities and NaN stay out of the totals, which must be finite.
-LARGEST = "1e100"
-
 
 class Statements:
     """Building them checks each name in the config against the database."""
@@ -56,8 +53,8 @@ class Statements:
         """For each slot its count of rows, and the sums of prediction, outcome and volume."""
         volume = self.numbers.get("exposure") or self.numbers.get("weight")
         columns = (self.numbers["prediction"], self.numbers["outcome"], volume)
-        values = [self._dialect.number(c.sql, c.kind) if c else "1" for c in columns]
-        sums = ", ".join(f"sum(CASE WHEN abs({v}) < {LARGEST} THEN {v} END)" for v in values)
+        summand = self._dialect.summand
+        sums = ", ".join(f"sum({summand(c.sql, c.kind)})" if c else "count(*)" for c in columns)
         where = self.slots.from_about(start) if start else Statement("1 = 1")
         sql = f"SELECT {self.slots.sql}, count(*), {sums} FROM {self._joined} WHERE {where.sql}"
         return Statement(f"{sql} GROUP BY 1", where.values)

@@ -1,11 +1,21 @@
 from contextlib import contextmanager
+from unittest import mock
 
+import pandas as pd
 import pytest
 from sqlalchemy import column, table
 
 from calib_monitor.config import Monitor
-from calib_monitor.sources import open_source
+from calib_monitor.sources import open_source, sql
 from tests.servers import engine_for
+
+
+def as_frame(rows, periods):
+    frame = rows.ids.join([rows.numbers, rows.labels])
+    frame["period"] = [periods[position].label for position in rows.period]
+    for role, texts in rows.unreadable.items():
+        frame[f"unreadable {role}"] = texts
+    return frame.sort_values(list(frame), ignore_index=True)
 
 
 class Warehouse:
@@ -61,14 +71,13 @@ class Warehouse:
         with self.open(**settings) as source:
             survey = source.survey(None)
             periods = list(survey.totals)
-            rows = source.read(periods)
+            frame = as_frame(source.read(periods), periods)
+            with mock.patch.object(sql, "ARROW_ROWS", 1):
+                by_arrow = as_frame(source.read(periods), periods)
             for period, totals in survey.totals.items():
                 assert len(source.read([period]).period) == totals.rows
-        frame = rows.ids.join([rows.numbers, rows.labels])
-        frame["period"] = [periods[position].label for position in rows.period]
-        for role, texts in rows.unreadable.items():
-            frame[f"unreadable {role}"] = texts
-        return survey, frame.sort_values(list(rows.ids), ignore_index=True)
+        pd.testing.assert_frame_equal(by_arrow, frame, check_exact=True, check_dtype=False)
+        return survey, frame
 
 
 @pytest.fixture(params=["sqlite", "postgres", "mariadb"])
