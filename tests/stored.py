@@ -108,6 +108,14 @@ class Filler:
         self.add(schema.segments, epoch_id=self.epoch_id, **totals, **named)
         return self
 
+    def audit(self, period, log_e):
+        window = {"first_period": "2015-01", "period": period, "stored_at": MORNING}
+        how = {"version": "0.1.0", "alpha": 0.05, "seed": 0, "splits": 1, "approximate": False}
+        totals = {"rows": 1000, "actual": 110.0, "expected": 100.0}
+        found = {"log_e": log_e, "log_e_split": 0.0, "band_rejects": False, "outside": []}
+        self.add(schema.audits, epoch_id=self.epoch_id, **window, **how, **totals, **found)
+        return self
+
     def _period(self, position, log_e):
         period = Period(date(2015, 1, 1), "month").shifted(position)
         return {

@@ -28,5 +28,6 @@ def sparkline(log_es: Sequence[float], log_threshold: float) -> Sparkline:
     def level(log_e: float) -> float:
         return round(MARGIN + (top - scale.height(log_e)) * stretch, 1)
 
-    points = [(round(MARGIN + step * stride, 1), level(e)) for step, e in enumerate(log_es)]
+    first = WIDTH - MARGIN - stride * (len(log_es) - 1)
+    points = [(round(first + step * stride, 1), level(e)) for step, e in enumerate(log_es)]
     return Sparkline(points, level(log_threshold))

@@ -15,8 +15,8 @@ _ADVICE = {
     State.REVISED: ADVICE["revision"],
     State.WAITING: "A period counts once it has ended and its outcomes have matured. If one is "
     "due, `calibwatch validate` shows what the source holds.",
-    State.RESOLVED: "The same drift cannot raise a second alert in this epoch. To watch afresh, "
-    "use `calibwatch reset`.",
+    State.RESOLVED: "The finding stays on record, and drift raises no second alert in one epoch. "
+    "To watch afresh, use `calibwatch reset`.",
     State.NO_EVIDENCE: "Nothing. This is no proof of calibration: an error may be too small to "
     "show yet.",
 }

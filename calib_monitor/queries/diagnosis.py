@@ -13,6 +13,8 @@ def diagnosis_sentence(
     alarm_period: str, finding: Finding | None, log_e: float, alpha: float
 ) -> str:
     """What follows the news of an alert, given the latest finding and evidence."""
+    if finding is None and log_e >= log_threshold(alpha):
+        return f"The evidence is {format_evidence(log_e)}."
     if not (finding := still_supported(finding, log_e, alpha)):
         return f"The finding stands, though the evidence is now {format_evidence(log_e)}."
     # Labels of one kind of period sort as the periods do.

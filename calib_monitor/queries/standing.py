@@ -1,6 +1,6 @@
 """Where every monitor stands, read in a number of queries that does not grow with them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -9,34 +9,28 @@ from typing import Any
 from sqlalchemy import Connection, RowMapping, and_, exists, func, select, true
 
 from calib_monitor.config import Config, Monitor
-from calib_monitor.figures import counted, format_evidence, log_threshold
+from calib_monitor.figures import log_threshold
 from calib_monitor.findings import Finding
 from calib_monitor.periods import now
-from calib_monitor.queries.diagnosis import diagnosis_sentence
+from calib_monitor.queries.conditions import Condition, Facts, conditions_of
 from calib_monitor.queries.records import Query, as_finding, grouped
-from calib_monitor.queries.schedule import Due, format_moment, next_due
+from calib_monitor.queries.schedule import Due, next_due
 from calib_monitor.queries.states import State
-from calib_monitor.store.schema import alerts, epochs, holds, monitors, periods, runs, segments
+from calib_monitor.store.schema import (
+    alerts,
+    audits,
+    epochs,
+    holds,
+    monitors,
+    periods,
+    runs,
+    segments,
+)
 
 #: How many periods the overview's small curves show.
 RECENT_PERIODS = 60
 
 _CURRENT = and_(epochs.c.monitor_id == monitors.c.id, epochs.c.ended_at.is_(None))
-#: States that an unresolved alert of a kind brings about by itself.
-_ALERT_STATES = {
-    "segment": State.SEGMENT,
-    "audit": State.AUDIT,
-    "revision": State.REVISED,
-    "stale": State.WAITING,
-}
-
-
-@dataclass(frozen=True)
-class Condition:
-    """A state that holds, and why."""
-
-    state: State
-    sentence: str
 
 
 @dataclass(frozen=True)
@@ -73,18 +67,13 @@ class Standing:
     def needs_attention(self) -> bool:
         return self.state.tone in ("alarm", "warning") or self.open_alerts > 0
 
+    @property
+    def has_finding(self) -> bool:
+        """Something speaks against the model itself, and not only against its data or runs."""
+        return self.state.tone == "alarm" or self.holds(State.RESOLVED)
+
     def holds(self, state: State) -> bool:
         return any(condition.state is state for condition in self.conditions)
-
-
-@dataclass(frozen=True)
-class _Facts:
-    """What the store has on one monitor."""
-
-    epoch: RowMapping | None
-    hold: RowMapping | None
-    run: RowMapping | None
-    alerts: list[RowMapping]
 
 
 def overview(
@@ -106,7 +95,7 @@ def overview(
     standings = []
     for name in chosen:
         epoch, hold, run = (next(iter(rows[name]), None) for rows in (found, held, ran))
-        facts = _Facts(epoch, hold, run, raised[name])
+        facts = Facts(epoch, hold, run, raised[name])
         monitor = config.monitors[name]
         standings.append(_standing(name, monitor, facts, _due(monitor, run, configured_at), at))
     return sorted(standings, key=_urgency)
@@ -143,12 +132,14 @@ def _epochs() -> Query:
     )
     last = and_(periods.c.epoch_id == epochs.c.id, periods.c.position == sums.c.last)
     segment_alarm = exists().where(segments.c.epoch_id == epochs.c.id, segments.c.alarmed)
+    last_audit = select(audits.c.log_e).where(audits.c.epoch_id == epochs.c.id)
     return (
         select(
             *epochs.c["number", "settings", "diagnosis", "alarm_period"],
             *sums.c["periods", "rows", "actual", "expected", "least_expected"],
             *periods.c["period", "log_e"],
             segment_alarm.label("segment_alarm"),
+            last_audit.order_by(audits.c.id.desc()).limit(1).label("audit_log_e"),
         )
         .join_from(monitors, epochs, _CURRENT)
         .outerjoin(sums, sums.c.epoch_id == epochs.c.id)
@@ -196,19 +187,16 @@ def _due(monitor: Monitor, run: RowMapping | None, configured_at: datetime) -> D
     return next_due(monitor.schedule, monitor.timezone, run["finished_at"], took)
 
 
-def _standing(
-    name: str, monitor: Monitor, facts: _Facts, due: Due | None, at: datetime
-) -> Standing:
+def _standing(name: str, monitor: Monitor, facts: Facts, due: Due | None, at: datetime) -> Standing:
     epoch = dict(facts.epoch or {})
     settings = epoch.get("settings") or {"family": monitor.family, "alpha": monitor.alpha}
     missed = due if due and at > due.missed_after else None
-    found = [*_findings(facts), *_troubles(facts, missed)]
-    conditions = sorted(found or [_calm(facts)], key=lambda condition: condition.state.rank)
+    conditions = conditions_of(facts, missed)
     return Standing(
         name=name,
         state=conditions[0].state,
         summary=conditions[0].sentence,
-        conditions=tuple(conditions),
+        conditions=conditions,
         family=settings["family"],
         alpha=settings["alpha"],
         epoch=epoch.get("number"),
@@ -232,61 +220,6 @@ def _standing(
 
 def _has_ratio(epoch: dict[str, Any]) -> bool:
     return bool(epoch.get("periods") and epoch["least_expected"] >= 0 and epoch["expected"] > 0)
-
-
-def _findings(facts: _Facts) -> Iterator[Condition]:
-    """What the unresolved alerts say, or that a person has resolved what was found."""
-    titles: dict[str, list[str]] = {}
-    for alert in facts.alerts:
-        titles.setdefault(alert["kind"], []).append(alert["title"])
-    epoch = dict(facts.epoch or {})
-    if "drift" in titles:
-        yield Condition(State.DRIFT, _drift(epoch) or _sentence(titles["drift"]))
-    elif period := epoch.get("alarm_period"):
-        yield Condition(State.RESOLVED, f"Drift was found in {period}, and its alert is resolved.")
-    elif epoch.get("segment_alarm") and "segment" not in titles:
-        yield Condition(State.RESOLVED, "Drift was found in a segment, and its alert is resolved.")
-    for kind, state in _ALERT_STATES.items():
-        if kind in titles:
-            yield Condition(state, _sentence(titles[kind]))
-
-
-def _drift(epoch: dict[str, Any]) -> str | None:
-    if not epoch.get("alarm_period"):
-        return None
-    finding, alpha = as_finding(epoch["diagnosis"]), epoch["settings"]["alpha"]
-    return f"Drift found in {epoch['alarm_period']}. " + diagnosis_sentence(
-        epoch["alarm_period"], finding, epoch["log_e"], alpha
-    )
-
-
-def _troubles(facts: _Facts, missed: Due | None) -> Iterator[Condition]:
-    if facts.run and facts.run["outcome"] == "failed":
-        yield Condition(State.FAILED, f"The last run failed: {facts.run['message']}")
-    if hold := facts.hold:
-        cause = hold["message"].partition("\n")[0]  # Its alert has the examples.
-        yield Condition(State.HELD, f"{hold['period']} is held. {cause}")
-    if missed:
-        yield Condition(State.OVERDUE, f"The run due at {format_moment(missed.at)} is missing.")
-
-
-def _calm(facts: _Facts) -> Condition:
-    if facts.epoch and facts.epoch["periods"]:
-        threshold = format_evidence(log_threshold(facts.epoch["settings"]["alpha"]))
-        return Condition(
-            State.NO_EVIDENCE,
-            f"No evidence of miscalibration in {counted(facts.epoch['periods'], 'period')}: "
-            f"the evidence is {format_evidence(facts.epoch['log_e'])}, and an alert needs "
-            f"{threshold}.",
-        )
-    if facts.run:
-        return Condition(State.WAITING, "No closed period has become evidence yet.")
-    return Condition(State.WAITING, "This monitor has not run yet.")
-
-
-def _sentence(titles: list[str]) -> str:
-    more = f", and {len(titles) - 1} more" if len(titles) > 1 else ""
-    return f"{titles[0][:1].upper()}{titles[0][1:].rstrip('.')}{more}."
 
 
 def _urgency(standing: Standing) -> tuple[int, bool, float, str]:

@@ -48,6 +48,6 @@ _WORDS = {
     State.OVERDUE: _Words("Overdue", "warning"),
     State.REVISED: _Words("Data revised", "warning"),
     State.WAITING: _Words("Waiting for data", "quiet"),
-    State.RESOLVED: _Words("Drift resolved", "quiet"),
+    State.RESOLVED: _Words("Alert resolved", "quiet"),
     State.NO_EVIDENCE: _Words("No evidence", "fine"),
 }

@@ -53,7 +53,7 @@ def test_alerts_are_listed_acknowledged_and_resolved(run):
     assert [(one["changed_by"], one["note"]) for one in alert["changes"]] == [("kim", "Seen")]
     run("alerts", "resolve", 1)
     assert run("alerts", "--state", "unresolved") == "No alerts match.\n"
-    assert "drift resolved" in run("status")
+    assert "alert resolved" in run("status")
 
 
 def test_the_config_may_be_named_before_the_subcommand(run, cli, tmp_path):

@@ -96,6 +96,14 @@ def test_a_resolved_segment_alarm_is_not_called_no_evidence(connection, config, 
     assert overview(connection, config, ["motor"])[0].state is State.RESOLVED
 
 
+@pytest.mark.parametrize(
+    ("log_es", "state"), [((0, 9), State.RESOLVED), ((9, 0), State.NO_EVIDENCE)]
+)
+def test_nor_is_a_latest_audit_that_rejects(connection, config, motor, log_es, state):
+    motor.epoch(CALM).audit("2015-01", log_es[0]).audit("2015-02", log_es[1])
+    assert overview(connection, config, ["motor"])[0].state is state
+
+
 def test_only_the_current_epoch_and_its_own_settings_count(connection, config, motor):
     motor.epoch([5.0], ended_at=MORNING, alarm_period="2015-01").hold()
     motor.epoch(CALM, number=2, settings=motor.settings | {"alpha": 0.01})

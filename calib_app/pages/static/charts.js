@@ -16,7 +16,7 @@ function draw(element) {
   if (periods) {
     layout.xaxis.dtick = Math.ceil((periods.length * PIXELS_A_TICK) / (layout.width - 50));
   }
-  Plotly.react(element, data, layout, { displayModeBar: false });
+  Plotly.newPlot(element, data, layout, { displayModeBar: false });
 }
 
 const charts = document.querySelectorAll(".chart");

@@ -102,6 +102,17 @@ def test_charts_follow_the_colour_scheme(page):
     expect(line).to_have_css("stroke", "rgb(125, 180, 247)")
 
 
+def test_a_chart_that_is_widened_keeps_its_legend_clear(page):
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.goto("/monitors/motor-frequency")
+    expect_drawn(page, 3)
+    page.set_viewport_size({"width": 700, "height": 740})
+    width = page.locator("#evidence .chart").evaluate("chart => chart.clientWidth")
+    expect(page.locator("#evidence .main-svg").first).to_have_attribute("width", str(width))
+    legend, plot = (page.locator(f"#evidence .{x}").bounding_box() for x in ("legend", "nsewdrag"))
+    assert legend["y"] + legend["height"] <= plot["y"]
+
+
 @pytest.mark.parametrize("path", PAGES)
 def test_pages_fit_a_phone(page, path):
     page.set_viewport_size({"width": 360, "height": 740})

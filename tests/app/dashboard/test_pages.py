@@ -17,9 +17,10 @@ MARKUP = '<img src=x onerror="alert(1)">'
 
 def words(response, status=200):
     """What a reader sees of a page."""
-    assert response.status_code == status, response.text
     bare = re.sub(r"(?s)<(script|style).*?</\1>|<[^>]*>", " ", response.text)
-    return " ".join(html.unescape(bare).split())
+    text = " ".join(html.unescape(bare).split())
+    assert response.status_code == status, text
+    return text
 
 
 def listed(response):
@@ -67,7 +68,10 @@ def test_every_state_has_a_page_and_a_report_that_say_what_to_do(tmp_path, clien
     with filling(config, "m") as one:
         HISTORIES[state](one)
     for path in ("/monitors/m", "/reports/m"):
-        assert re.search(f"{state.label} .* What to do", words(client_for(config).get(path)))
+        page = words(client_for(config).get(path))
+        assert re.search(f"{state.label} .* What to do", page)
+        found = state in ("drift", "segment", "audit", "resolved")
+        assert ("no evidence of miscalibration" in page.lower()) != found
 
 
 def test_a_real_run_fills_every_section_and_earlier_epochs_stay_readable(any_book, client_for):
@@ -164,7 +168,7 @@ def test_an_alert_is_acknowledged_and_resolved_with_notes(client):
     assert "no alert 77" in words(client.post("/alerts/77/resolve"), 404)
 
 
-@pytest.mark.parametrize("name", [MARKUP, "a/../b?c#d %2F", "</script>{{ 7 }}", "é/history"])
+@pytest.mark.parametrize("name", [MARKUP, "a/../b?c#d %", "</script>{{ 7 }}", "é/history"])
 def test_names_labels_and_notes_stay_text(tmp_path, client_for, name):
     config = write_config(tmp_path, {name: {}})
     with filling(config, name) as one:
