@@ -1,6 +1,8 @@
 """The command line: its commands, and how their errors become messages and exit statuses."""
 
+import io
 import os
+import sys
 import traceback
 from typing import Any
 
@@ -91,4 +93,8 @@ app.add_typer(alerts.app, name="alerts", rich_help_panel="Act")
 
 
 def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A label that the terminal cannot spell is no reason to fail.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     app(prog_name="calibwatch")

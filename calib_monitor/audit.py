@@ -6,6 +6,7 @@ from importlib.metadata import version
 
 import calib_core as cc
 from calib_core.arrays import UNIT, Floats
+from calib_core.batch.ranking import ranked
 from calib_core.compiled import Progress
 from calib_monitor.config import AuditConfig, Model
 from calib_monitor.figures import finite
@@ -25,6 +26,8 @@ def run_audit(
     progress: Progress | None = None,
 ) -> Audit:
     splits, seed = settings.splits, settings.seed
+    prudence = _prudence(sample, amount, model.alpha, seed)
+    sample = ranked(sample)  # Once, so that no method has to sort again.
     binary = sample.family.binary
     half = 0.5 if binary else 1.0
     test = cc.calibration_test(
@@ -41,7 +44,6 @@ def run_audit(
     band = cc.calibration_band(sample, alpha=model.alpha).thinned(BAND_POINTS)
     curve = cc.reliability_curve(sample, max_blocks=CURVE_BLOCKS)
     murphy = cc.murphy(sample)
-    prudence = _prudence(sample, amount, model.alpha, seed)
     return Audit(
         version=version("calibwatch"),
         alpha=model.alpha,

@@ -14,7 +14,9 @@ HIDDEN = "***"
 
 _VARIABLE = re.compile(r"\$\{(\w+)\}")
 # Greedy up to the last @, because an unescaped password may hold any delimiter.
-_PASSWORD = re.compile(r"^(?:[\w+.-]*:?/+)?[^:]*:(.*)@", re.DOTALL)
+_PASSWORD = re.compile(r"^(?:[\w+.-]*:?/+)?+[^:]*:(.*)@", re.DOTALL)
+# What stands before the query of a sound URL. An @ after that belongs to an address.
+_BEFORE_QUERY = re.compile(r"^[\w+.-]+://(?:[^@]*@)?[^:/@?]*(?::\d+)?(?:/[^@?]*)?(?=\?[\w+-]+=)")
 _PARAMETER = re.compile(r"(?i)((?:pass\w*|pwd|secret|token|key)\s*=\s*)([^&;\s]+)")
 _URL_PASSWORD = re.compile(r"(://[^\s:/]*:)\S*@")
 # With the @ or the host forgotten, the password stands where a port would.
@@ -56,7 +58,8 @@ class Secret:
 
 def _passwords(url: str) -> set[str]:
     found = {match[2] for match in _PARAMETER.finditer(url)}
-    found |= {match[1] for rule in (_PASSWORD, _FALSE_PORT) if (match := rule.match(url))}
+    head = sound[0] if (sound := _BEFORE_QUERY.match(url)) else url
+    found |= {match[1] for rule in (_PASSWORD, _FALSE_PORT) if (match := rule.match(head))}
     found |= {unquote(password) for password in found}
     # A driver that splits a malformed URL elsewhere quotes only a piece of the password.
     found |= {piece for password in found for piece in re.split(r"[@/:?#&\s]", password)}
@@ -81,7 +84,7 @@ def describe(error: BaseException) -> str:
 def presentable(error: BaseException) -> CalibwatchError:
     """Any error as one of ours, which is safe to show and to store."""
     if isinstance(error, CalibwatchError):
-        return type(error)(redact(str(error)))
+        return error
     if isinstance(error, OSError):
         return OperationalError(describe(error))
     frames = traceback.extract_tb(error.__traceback__)

@@ -12,9 +12,19 @@ from calib_monitor.config import AlertKind, Config
 from calib_monitor.errors import ConfigError
 
 SEND_SECONDS = 10
+_STATUS = re.compile(r"error=([45]\d\d)\b")
 
-# Apprise logs URLs with their passwords, and tokens too.
-logging.getLogger("apprise").propagate = False
+
+def _keep_only_statuses(record: logging.LogRecord) -> bool:
+    status = _STATUS.search(record.getMessage())
+    if status:
+        record.msg, record.args = f"a channel answered with {status[0]}", ()
+    return bool(status)
+
+
+# Apprise logs URLs with their passwords, and urllib3 their paths, which hold the tokens.
+logging.getLogger("apprise").addFilter(_keep_only_statuses)
+logging.getLogger("urllib3").setLevel(logging.ERROR)
 
 
 @dataclass(frozen=True)
@@ -43,7 +53,7 @@ class Channel:
         if result.status == apprise.AppriseResultStatus.TIMEOUT:
             return f"no answer within {SEND_SECONDS} seconds"
         logged = " ".join(str(entry) for entry in result.logs())
-        if status := re.search(r"error=([45]\d\d)\b", logged):
+        if status := _STATUS.search(logged):
             return f"the service answered with status {status[1]}"
         return "the service could not be reached, or refused the message"
 

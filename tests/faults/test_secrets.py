@@ -83,7 +83,8 @@ def shown(book):
 
 
 def assert_no_secret(text):
-    assert [line[:2000] for line in text.splitlines() if any(word in line for word in WORDS)] == []
+    leaks = [line[:300] for line in text.splitlines() if any(word in line for word in WORDS)]
+    assert not leaks, "\n".join(leaks[:5])
 
 
 def test_in_sources_and_channels(any_book, postgres_server, seen, cli, webhook):

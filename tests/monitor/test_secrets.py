@@ -29,3 +29,17 @@ def test_hosts_and_ports_stay_readable():
 def test_a_secret_does_not_print():
     secret = Secret("json://u:hunter2@hook")
     assert "hunter2" not in f"{secret} {secret!r}"
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "postgresql://analyst@warehouse.example:5432/pricing",
+        "mailto://analyst:Zq7vv@warehouse.example:25?from=a@example.com&to=b@example.com",
+        "mailto://warehouse.example:25?to=analyst@example.com",
+    ],
+)
+def test_users_and_hosts_are_not_taken_for_passwords(url):
+    Secret(url).reveal("url")
+    text = "analyst cannot reach warehouse.example"
+    assert redact(text) == text
