@@ -50,7 +50,7 @@ def _postgresql(database: Database, statement: Statement) -> pa.Table:
     options.pop("context", None)
     uri = import_module("psycopg.conninfo").make_conninfo(**options)
     driver = import_module("adbc_driver_postgresql.dbapi")
-    with driver.connect(uri, autocommit=True) as link, link.cursor() as cursor:
+    with driver.connect(uri) as link, link.cursor() as cursor:
         cursor.execute(database.dialect.read_only)
         return _fetch(cursor, statement)
 

@@ -68,6 +68,7 @@ class Database:
             with self.translated("source.url", OperationalError):
                 connection = self._connect()
             with self.translated(place, lasting), connection:
+                connection.exec_driver_sql(self.dialect.read_only)
                 yield connection
 
     def _connect(self) -> Connection:

@@ -38,7 +38,7 @@ class Kind(Enum):
 class Dialect(ABC):
     """The methods take and give SQL, in which names are quoted already."""
 
-    #: Makes the connection's transactions read-only.
+    #: Begins each transaction. A setting for the session would reach others through a pooler.
     read_only: ClassVar[str]
     connect_arguments: ClassVar[Mapping[str, Any]] = {"connect_timeout": CONNECT_SECONDS}
     #: By kind, the type codes that the driver describes a result's columns with.
@@ -60,10 +60,8 @@ class Dialect(ABC):
     #: A date column cannot hold a day that does not exist, such as 2024-03-00.
     strict_dates: ClassVar[bool] = False
 
-    def prepare(self, connection: Any) -> None:
-        """Set up the driver's new connection."""
-        connection.cursor().execute(self.read_only)
-        connection.commit()
+    def prepare(self, connection: Any) -> None:  # noqa: B027
+        """Set up the driver's new connection, where it needs that."""
 
     def quote(self, name: str) -> str:
         return '"' + name.replace('"', '""') + '"'
@@ -119,7 +117,6 @@ class SQLite(Dialect):
     as_sought = "+{}"
 
     def prepare(self, connection: Any) -> None:
-        super().prepare(connection)
         # Only a read shows whether the file is a database.
         connection.execute("PRAGMA schema_version").close()
         connection.text_factory = methodcaller("decode", "utf-8", "calibwatch.western")
@@ -143,7 +140,7 @@ class SQLite(Dialect):
 
 
 class PostgreSQL(Dialect):
-    read_only = "SET SESSION CHARACTERISTICS AS TRANSACTION READ ONLY"
+    read_only = "SET TRANSACTION READ ONLY"
     type_codes: ClassVar = {
         Kind.INTEGER: (20, 21, 23),
         Kind.NUMBER: (700, 701, 1700),
@@ -174,7 +171,7 @@ class PostgreSQL(Dialect):
 
 
 class MySQL(Dialect):
-    read_only = "SET SESSION TRANSACTION READ ONLY"
+    read_only = "START TRANSACTION READ ONLY"
     type_codes: ClassVar = {
         Kind.INTEGER: (1, 2, 3, 8, 9, 13),
         Kind.NUMBER: (0, 4, 5, 246),

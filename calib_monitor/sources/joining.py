@@ -28,11 +28,11 @@ def join_outcomes(database: Database, monitor: Monitor, scored: Relation) -> Joi
     outcomes = find_relation(database, section, "outcomes")
     pairs: list[tuple[str, str]] = []
     for own, key in zip(monitor.columns.id, section.key, strict=True):
-        pairs += _comparable(
-            dialect,
-            _typed(database, scored, scored.column(own, "columns.id")),
-            _typed(database, outcomes, outcomes.column(key, "outcomes.key")),
-        )
+        left = _typed(database, scored, scored.column(own, "columns.id"))
+        right = _typed(database, outcomes, outcomes.column(key, "outcomes.key"))
+        if own == monitor.columns.time and left.kind is right.kind is Kind.ANY:
+            left, right = _without_midnight(left), _without_midnight(right)
+        pairs += _comparable(dialect, left, right)
     keys = ", ".join(f"{key} AS key{i}" for i, (_, key) in enumerate(pairs))
     groups = ", ".join(str(i + 1) for i in range(len(pairs)))
     # The grouped side comes first: in SQLite its collation then decides what is equal.
@@ -67,6 +67,14 @@ def _typed(database: Database, relation: Relation, column: Column) -> Column:
     sql = f"SELECT {column.sql} FROM {relation.sql} WHERE {column.sql} IS NOT NULL LIMIT 1"
     number = any(isinstance(value, int | float) for (value,) in database.rows(Statement(sql)))
     return Column(column.sql, Kind.NUMBER if number else Kind.ANY)
+
+
+def _without_midnight(time: Column) -> Column:
+    """In SQLite a day is text, to which some writers add 00:00:00 and others do not."""
+    midnight = f"ltrim(substr({time.sql}, 11), 'T 0:.') = ''"
+    return Column(
+        f"CASE WHEN {midnight} THEN substr({time.sql}, 1, 10) ELSE {time.sql} END", time.kind
+    )
 
 
 def _comparable(dialect: Dialect, own: Column, key: Column) -> list[tuple[str, str]]:

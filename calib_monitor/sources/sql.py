@@ -40,10 +40,10 @@ class SqlSource:
         self._statements = Statements(database, monitor)
         self._slots = self._statements.slots
         self._sizes: dict[Period, int] = {}
-        with database.reading(
-            "outcomes.key" if monitor.outcomes else "source", ConfigError
-        ) as link:
-            database.execute(link, self._statements.rows(FIRST_DAY, FIRST_DAY, "LIMIT 0")).close()
+        probe = self._statements.rows(FIRST_DAY, FIRST_DAY, "LIMIT 0")
+        place = "source and outcomes" if monitor.outcomes else "source"
+        with database.reading(place, ConfigError) as connection:
+            database.execute(connection, probe).close()
 
     def survey(self, since: Period | None) -> Survey:
         self._refuse_ambiguity()
@@ -66,12 +66,7 @@ class SqlSource:
         found = self._database.rows(self._statements.undated(slots, UNDATED_ROWS))
         column = self._monitor.columns.time
         return tuple(
-            BadRow(
-                row_name(map(cells.as_text, ids)),
-                f"{column} is {time[:40]!r}; it must be a date such as 2024-03-05"
-                if time
-                else f"{column} is missing",
-            )
+            BadRow(row_name(map(cells.as_text, ids)), f"{column} is {_time_fault(time)}")
             for *ids, time in found
         )
 
@@ -153,6 +148,10 @@ def _only(parts: Sequence[pa.Array], wanted: Bools) -> list[pa.Array]:
 def _added(groups: Sequence[Sequence[Any]]) -> Totals:
     _, counts, *sums = zip(*groups, strict=True)
     return Totals(sum(counts), *(math.fsum(value or 0 for value in part) for part in sums))
+
+
+def _time_fault(text: str | None) -> str:
+    return f"{text[:40]!r}; it must be a date such as 2024-03-05" if text else "missing"
 
 
 def _ambiguous(outcomes: str, first: tuple[Period, str], second: tuple[Period, str]) -> ConfigError:

@@ -125,3 +125,11 @@ def test_the_join_takes_linear_work_without_any_index(warehouse, monkeypatch, ow
     warehouse.sql("ANALYZE")
     assert warehouse.read(outcomes=claims())[1].outcome.sum() == size
     assert size < sum(steps) < 1000 * size
+
+
+def test_a_day_in_the_key_joins_its_midnight(warehouse):
+    warehouse.scored([(7, day, 0.1, None) for day in ("2023-03-05", DAY)])
+    starts = [(7, f"{DAY} 00:00:00"), (7, "2023-03-05 10:00:00")]
+    warehouse.create("claims", {"policy": "INTEGER", "began": "TIMESTAMP"}, starts)
+    _, rows = warehouse.read(columns={"id": ["id", "t"]}, outcomes=claims(key=["policy", "began"]))
+    assert list(rows.outcome) == [0, 1]
