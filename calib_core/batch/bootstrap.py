@@ -31,22 +31,26 @@ def resample(
 ) -> Floats:
     """The statistic of each parametric resample. Pooled ties follow the family like one row."""
 
-    def draw(rng: np.random.Generator) -> Pooled:
-        if dispersion == 0:
-            return replace(pooled, outcome=pooled.prediction)
-        outcome = family.simulate(rng, pooled.prediction, pooled.volume, dispersion)
-        if not family.outcome_range.contains(outcome).all():
-            raise NotDefinedError(
-                f"a dispersion of {dispersion:.3g} is too large to draw {family.name} outcomes "
-                "from; check the predictions, or give the dispersion"
-            )
-        return replace(pooled, outcome=outcome)
-
     def work(part: slice) -> list[Floats | float]:
         rng = np.random.default_rng([seed, part.start])
-        return [statistic(draw(rng)) for _ in range(part.start, part.stop)]
+        draws = (_draw(rng, family, pooled, dispersion) for _ in range(part.start, part.stop))
+        return [statistic(replace(pooled, outcome=outcome)) for outcome in draws]
 
     return np.concatenate(list(in_batches(work, resamples, BATCH, threads, progress)))
+
+
+def _draw(rng: np.random.Generator, family: Family, pooled: Pooled, dispersion: float) -> Floats:
+    if dispersion == 0:
+        return pooled.prediction
+    try:
+        return family.simulate(rng, pooled.prediction, pooled.volume, dispersion)
+    except NotDefinedError:
+        raise
+    except ValueError:  # NumPy draws no count beyond 2⁶³.
+        raise NotDefinedError(
+            f"a dispersion of {dispersion:.3g} is too small to draw {family.name} outcomes from; "
+            "check that the outcomes are not the predictions, or give the dispersion"
+        ) from None
 
 
 @dataclass(frozen=True, eq=False)

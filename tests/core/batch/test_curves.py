@@ -118,3 +118,8 @@ def test_bagging_estimates_the_mean_fit_over_all_bootstrap_samples():
 def test_a_mapping_refuses_predictions_outside_its_family(simulated):
     with pytest.raises(InputError, match=r"predictions\[1\] is 1.5; it must be between 0 and 1"):
         recalibrate(simulated("bernoulli")).apply([0.5, 1.5])
+
+
+def test_outcomes_that_are_the_predictions_but_for_rounding_cannot_be_resampled():
+    with pytest.raises(NotDefinedError, match="outcomes are not the predictions"):
+        classical_lrt(Sample("tweedie", [0.3, 1], [0.1 + 0.2, 1], power=1.5))
