@@ -47,7 +47,7 @@ def expectation(kind: str, arguments: Mapping[str, Any]) -> Any:
 
 def validate(frame: pd.DataFrame, expectations: Sequence[Any]) -> list[Verdict]:
     """One verdict for each expectation, in their order."""
-    gx = library()
+    gx, frame = library(), frame.copy(deep=False)
     with _LOCK:
         asset = _context().data_sources.add_pandas("rows").add_dataframe_asset("rows")
         batch = asset.add_batch_definition_whole_dataframe("rows").get_batch({"dataframe": frame})
@@ -58,6 +58,8 @@ def validate(frame: pd.DataFrame, expectations: Sequence[Any]) -> list[Verdict]:
         ]
         suite = gx.ExpectationSuite("gate", expectations=numbered)
         results = batch.validate(suite, result_format="COMPLETE").results
+    # The library keeps the frame in reference cycles, where a backfill's periods would pile up.
+    frame.drop(columns=frame.columns, inplace=True)
     found = {result.expectation_config.meta["position"]: _verdict(result) for result in results}
     return [found[position] for position in range(len(expectations))]
 
