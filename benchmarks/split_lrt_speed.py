@@ -1,4 +1,7 @@
-"""The split LRT on 50,000 rows and 1,000 splits, against loops over presorted data."""
+"""The split LRT on 50,000 rows and 1,000 splits, against loops over presorted data.
+
+The loops are tuned too: they take logs once for each block, and never for each row.
+"""
 
 import tracemalloc
 from functools import partial
@@ -60,7 +63,7 @@ def against_loops(book):
     gap = np.median(np.abs(ours - loop(rows, scipy_fit, masks)))
     if gap > 1e-6:
         raise SystemExit(f"{book.name}: the loop's log e-values differ by {gap}")
-    one, both = (seconds(partial(split_lrt, sample, threads=n), repeats=5) for n in (1, 2))
+    one, both = (seconds(partial(split_lrt, sample, threads=n), repeats=10) for n in (1, 2))
     scipy, scikit = (
         seconds(lambda fit=fit: loop(rows, fit, random_masks(SPLITS)))
         for fit in (scipy_fit, scikit_fit)

@@ -14,7 +14,7 @@ from calib_core.compiled import kernel
 from calib_core.sample import Sample
 
 #: Splits that are summed side by side, which the compiler turns into vector instructions.
-LANES = 64
+LANES = 128
 
 #: The columns that follow TOTAL and VOLUME.
 DIP, SCORE = 2, 3

@@ -33,7 +33,7 @@ def predictor_8(sample, row):
 @pytest.mark.parametrize("name", PROBABILITIES)
 def test_the_split_test_is_algorithm_2(name, ties, smoothing, simulated, direct):
     sample = simulated(name, ties=ties)
-    masks, expected = np.random.default_rng(0).random((70, 300)) < 0.4, []
+    masks, expected = np.random.default_rng(0).random((130, 300)) < 0.4, []
     for mask in masks:
         low, high, total, volume = direct.training_blocks(sample, mask)
         smoothed = (smoothing == "all") | (total == 0) | (total == volume)

@@ -12,9 +12,9 @@ from calib_core import NotDefinedError, Sample, batch
 from calib_core.families import FAMILIES
 
 RANDOM = {
-    "split_lrt": partial(batch.split_lrt, splits=130),
-    "split_lqrt": partial(batch.split_lqrt, splits=66, q=(0.5, 1), combine="estimated"),
-    "ehl": partial(batch.ehl, splits=130),
+    "split_lrt": partial(batch.split_lrt, splits=260),
+    "split_lqrt": partial(batch.split_lqrt, splits=130, q=(0.5, 1), combine="estimated"),
+    "ehl": partial(batch.ehl, splits=260),
     "permuted_ehl": partial(batch.permuted_ehl, orders=60),
     "classical_lrt": partial(batch.classical_lrt, resamples=45),
     "reliability_curve": partial(batch.reliability_curve, resamples=45),

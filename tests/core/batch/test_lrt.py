@@ -39,7 +39,7 @@ def test_the_lqrt_follows_its_formula(family_name, ties, simulated, direct):
 def test_a_power_of_one_is_the_split_lrt_on_the_same_random_splits(family_name, simulated):
     sample = simulated(family_name)
     np.testing.assert_allclose(
-        split_lqrt(sample, q=1, splits=70).log_terms, split_lrt(sample, splits=70).log_terms
+        split_lqrt(sample, q=1, splits=130).log_terms, split_lrt(sample, splits=130).log_terms
     )
 
 

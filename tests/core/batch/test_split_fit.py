@@ -31,7 +31,7 @@ def assert_fits_equal_scipys(sample, masks, direct):
 @pytest.mark.parametrize("ties", [False, True])
 def test_every_family_gets_scipys_blocks(family_name, ties, simulated, direct):
     rng = np.random.default_rng(1)
-    masks = rng.random((70, 3000)) < rng.uniform(0.02, 0.98, (70, 1))
+    masks = rng.random((130, 3000)) < rng.uniform(0.02, 0.98, (130, 1))
     assert_fits_equal_scipys(simulated(family_name, 3000, ties=ties), masks, direct)
 
 

@@ -52,8 +52,8 @@ def test_training_share_is_the_share_that_trains():
 
 def test_more_splits_extend_fewer_and_another_seed_gives_others(split_test, simulated):
     sample = simulated("bernoulli")
-    many = split_test(sample, splits=70).log_terms
-    assert len(set(many)) == 70
+    many = split_test(sample, splits=130).log_terms
+    assert len(set(many)) == 130
     np.testing.assert_array_equal(split_test(sample, splits=3).log_terms, many[:3])
     assert not np.isin(split_test(sample, splits=3, seed=1).log_terms, many).any()
 
