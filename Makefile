@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test lint install lock
+.PHONY: demo test test-install lint install lock
 
 demo: $(READY)
 	$(BIN)/calibwatch demo
 
 test: $(READY)
 	$(BIN)/pytest -n 2 --dist loadfile
+
+test-install: $(READY)
+	$(BIN)/pytest -m install -k "not pip and not git" tests/test_installed.py
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -2,7 +2,6 @@
 
 import os
 import signal
-import socket
 import threading
 import time
 from collections.abc import Callable
@@ -11,10 +10,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from calib_app.children import Child
+from calib_app.ports import free_port, is_listening
 from calib_app.terminal import note, say
 from calib_monitor.alerts.channels import channels_for
 from calib_monitor.config import Config
-from calib_monitor.errors import ConfigError, OperationalError
+from calib_monitor.errors import OperationalError
 from calib_monitor.store import open_store
 from flows.server import configured_server, require_server
 from flows.serving import READY
@@ -61,13 +61,13 @@ class Services:
         self.environment.setdefault("PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT", "false")
         arguments = ("prefect", "server", "start", "--host", LOOPBACK, "--port", str(port))
         self.start("Prefect's server", *arguments)
-        self.wait_until(lambda: _listens(LOOPBACK, port))
+        self.wait_until(lambda: is_listening(LOOPBACK, port))
         return address
 
     def start_dashboard(self, host: str, port: int) -> str:
         place = ("-c", str(self.config.path), "--host", host, "--port", str(port))
         self.start("The dashboard", "calib_app", "dashboard", *place)
-        self.wait_until(lambda: _listens(host, port))
+        self.wait_until(lambda: is_listening(host, port))
         return self.config.dashboard.model_copy(update={"host": host, "port": port}).address
 
     def start_schedules(self) -> None:
@@ -92,11 +92,11 @@ def _start_all(services: Services, host: str, port: int | None, prefect_port: in
     config = services.config
     for name in config.monitors:
         channels_for(config, name)
-    port = _free_port(host, config.dashboard.port if port is None else port, "--port")
+    port = free_port(host, config.dashboard.port if port is None else port)
     if prefect := configured_server():
         require_server()
     else:
-        prefect_port = _free_port(LOOPBACK, prefect_port, "--prefect-port")
+        prefect_port = free_port(LOOPBACK, prefect_port, "--prefect-port")
     with open_store(config):
         note("Starting ...")
     # The dashboard is first, since it is quick to refuse a wrong setting.
@@ -109,25 +109,3 @@ def _start_all(services: Services, host: str, port: int | None, prefect_port: in
         when = f"{monitor.schedule} ({monitor.timezone})" if monitor.schedule else None
         say(f"  {name}: {when or 'no schedule, so it runs only when asked'}")
     say("Running until Ctrl-C.")
-
-
-def _free_port(host: str, port: int, option: str) -> int:
-    """The port, or for 0 any free one."""
-    try:
-        family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        with socket.create_server((host, port), family=family) as probe:
-            return int(probe.getsockname()[1])
-    except OSError as error:
-        number = error.errno or 0
-        cause = os.strerror(number) if number > 0 else "there is no such address"
-        raise ConfigError(
-            f"cannot use port {port} on {host} ({cause}); choose another with {option}"
-        ) from None
-
-
-def _listens(host: str, port: int) -> bool:
-    try:
-        socket.create_connection((host, port), timeout=1).close()
-    except OSError:
-        return False
-    return True

@@ -80,6 +80,12 @@ class Period:
             case "year":
                 return cls(date(day.year, 1, 1), kind)
 
+    @classmethod
+    def first_from(cls, day: date, kind: PeriodKind) -> "Period":
+        """The first whole period that begins on this day or later."""
+        period = cls.containing(day, kind)
+        return period.shifted(period.start < day)
+
     def shifted(self, periods: int) -> "Period":
         return Period(self.start + _STEPS[self.kind] * periods, self.kind)
 

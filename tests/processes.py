@@ -19,7 +19,7 @@ def environment(**extra):
     return kept | {key: str(value) for key, value in extra.items()}
 
 
-def command(program, *arguments, cwd=None, **extra):
+def command(program, *arguments, cwd=None, timeout=PATIENCE, **extra):
     return subprocess.run(
         [BIN / program, *map(str, arguments)],
         cwd=cwd,
@@ -27,7 +27,7 @@ def command(program, *arguments, cwd=None, **extra):
         stdin=subprocess.DEVNULL,
         capture_output=True,
         text=True,
-        timeout=PATIENCE,
+        timeout=timeout,
         check=False,
     )
 

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from calib_app.commands.dashboard import dashboard
 from calib_app.terminal import Exit, note, say
 
 
@@ -25,6 +26,7 @@ def demo(
     Example: calibwatch demo
     """
     from calib_app.demo import write_demo
+    from calib_app.ports import PortTakenError
     from calib_app.running import run_flow
     from calib_monitor.config import load_config
 
@@ -35,9 +37,13 @@ def demo(
     # Its drift and its held month are the point, and no failure.
     if (status := run_flow(config, list(config.monitors), None)) in (Exit.FAILURE, Exit.BAD_INPUT):
         raise typer.Exit(status)
+    say()
     if not (sys.stdin.isatty() and sys.stdout.isatty()):
-        say(f"\nSee it in a browser: calibwatch dashboard -c {shlex.quote(str(path))}")
+        say(f"See it in a browser: calibwatch dashboard -c {shlex.quote(str(path))}")
         return
-    from calib_app.dashboard import serve
-
-    serve(config, port=port, on_ready=lambda url: say(f"\nDashboard: {url} (Ctrl-C stops it)"))
+    try:
+        dashboard(path, port=port)
+    except PortTakenError:
+        if port is not None:
+            raise
+        dashboard(path, port=0)

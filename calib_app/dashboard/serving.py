@@ -1,7 +1,5 @@
 """Listening on a port until stopped."""
 
-import errno
-import socket
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -9,8 +7,8 @@ import uvicorn
 
 from calib_app.dashboard.application import create_app
 from calib_app.dashboard.guard import WILDCARDS
+from calib_app.ports import listen
 from calib_monitor.config import Config
-from calib_monitor.errors import ConfigError, OperationalError
 from calib_monitor.store import store_url
 
 SHUTDOWN_SECONDS = 3
@@ -34,25 +32,10 @@ def serve(
         timeout_graceful_shutdown=SHUTDOWN_SECONDS,
     )
     port = config.dashboard.port if port is None else port
-    with _listen(host, port) as listener, suppress(KeyboardInterrupt):
+    with listen(host, port) as listener, suppress(KeyboardInterrupt):
         if on_ready:
             shown = WILDCARDS.get(host, host)
             on_ready(
                 f"http://{f'[{shown}]' if ':' in shown else shown}:{listener.getsockname()[1]}"
             )
         uvicorn.Server(settings).run(sockets=[listener])
-
-
-def _listen(host: str, port: int) -> socket.socket:
-    try:
-        return socket.create_server(
-            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
-        )
-    except OSError as error:
-        if error.errno == errno.EADDRINUSE:
-            raise OperationalError(
-                f"port {port} is taken; stop what uses it, or choose another with --port"
-            ) from None
-        raise ConfigError(
-            f"the dashboard cannot listen on {host}:{port}: {error.strerror}"
-        ) from None

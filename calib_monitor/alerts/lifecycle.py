@@ -9,7 +9,7 @@ from sqlalchemy import Connection, insert, select, update
 
 from calib_core.errors import InputError
 from calib_monitor.periods import now
-from calib_monitor.store.schema import alert_changes, alerts, deliveries
+from calib_monitor.store.schema import LARGEST_ID, alert_changes, alerts, deliveries
 
 if TYPE_CHECKING:  # Apprise and pandas are slow to import, and changing a state needs neither.
     from calib_monitor.alerts.channels import Channel
@@ -17,7 +17,6 @@ if TYPE_CHECKING:  # Apprise and pandas are slow to import, and changing a state
 
 SYSTEM = "calibwatch"
 NOTE_LENGTH = 2000
-_LARGEST_ID = 2**31 - 1
 
 
 def current_user() -> str:
@@ -39,7 +38,7 @@ def change_state(
     if note and len(note) > NOTE_LENGTH:
         raise InputError(f"the note has {len(note):,} characters; the limit is {NOTE_LENGTH:,}")
     this = alerts.c.id == alert_id
-    known = 0 < alert_id <= _LARGEST_ID
+    known = 0 < alert_id <= LARGEST_ID
     present = known and connection.scalar(select(alerts.c.state).where(this).with_for_update())
     if not present:
         raise InputError(f"there is no alert {alert_id}; `calibwatch alerts` lists them")

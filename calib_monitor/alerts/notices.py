@@ -61,7 +61,7 @@ def audit(first: str, last: str, found: Audit) -> Notice:
         _evidence(found.log_e, log_threshold(found.alpha), found.alpha, found.approximate),
     )
     title = f"the audit of {wording.span(first, last)} found miscalibration"
-    return Notice("audit", "", last, title, body)
+    return Notice("audit", last, last, title, body)
 
 
 def quality(period: Period, cause: str, message: str) -> Notice:

@@ -102,4 +102,4 @@ def _store(books: Books, window: Sequence[Period], found: Audit) -> None:
         if rows:
             connection.execute(insert(table), [row | {"audit_id": audit_id} for row in rows])
     if found.rejects:
-        books.alerts.raise_alert(notices.audit(first, last, found))
+        books.alerts.keep_current(notices.audit(first, last, found))

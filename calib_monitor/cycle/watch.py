@@ -71,10 +71,7 @@ class Watch:
     def first_period(self, epoch: Epoch) -> Period | None:
         """The first whole period from the day on which the epoch, or the monitor, starts."""
         day = max((day for day in (epoch.first_day, self.monitor.start) if day), default=None)
-        if day is None:
-            return None
-        period = Period.containing(day, self.monitor.period)
-        return period if period.start == day else period.shifted(1)
+        return day and Period.first_from(day, self.monitor.period)
 
 
 @contextmanager

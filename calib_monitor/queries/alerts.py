@@ -10,14 +10,18 @@ from calib_core.errors import InputError
 from calib_monitor.config import AlertKind, near_miss
 from calib_monitor.queries.history import NotFoundError
 from calib_monitor.queries.records import Query, count, grouped, record
-from calib_monitor.store.schema import alert_changes, alerts, deliveries, epochs, monitors
+from calib_monitor.store.schema import (
+    LARGEST_ID,
+    alert_changes,
+    alerts,
+    deliveries,
+    epochs,
+    monitors,
+)
 
 AlertState = Literal["open", "acknowledged", "resolved"]
 StateChoice = Literal[AlertState, "unresolved"]
 KINDS: tuple[str, ...] = get_args(AlertKind)
-
-#: The largest id that either database holds; a larger one is an error there, not a miss.
-LARGEST_ID = 2**31 - 1
 
 
 @dataclass(frozen=True)

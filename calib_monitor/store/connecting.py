@@ -10,11 +10,12 @@ from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, event, 
 from calib_monitor.config import Config
 from calib_monitor.errors import ConfigError, OperationalError, PassingError
 from calib_monitor.secrets import describe
-from calib_monitor.store.migrating import is_current, upgrade
+from calib_monitor.store.migrating import newest_revision, stored_revision, upgrade
 from calib_monitor.urls import database_url
 
 LOCK_WAIT_SECONDS = 60
 CONNECT_SECONDS = 15
+_EMPTY = make_url("sqlite://")
 _LASTING = ("readonly", "read-only", "is full", "no space", "i/o error", "authentication failed")
 
 
@@ -51,20 +52,19 @@ def store_url(config: Config) -> URL:
     return url
 
 
-def store_exists(config: Config) -> bool:
-    url = store_url(config)
-    return url.get_backend_name() != "sqlite" or Path(str(url.database)).exists()
-
-
 @contextmanager
 def open_store(config: Config, *, create: bool = True) -> Iterator[Store]:
-    """The config's store, migrated. Without `create`, a missing file reads as an empty store."""
-    url = store_url(config) if create or store_exists(config) else make_url("sqlite://")
-    store = Store(_engine(url))
+    """The config's store, migrated. Without `create`, one that was never made reads as empty."""
+    url = store_url(config)
+    absent = url.get_backend_name() == "sqlite" and not Path(str(url.database)).exists()
+    store = Store(_engine(_EMPTY if absent and not create else url))
     try:
         with store.reading() as connection:
-            current = is_current(connection)
-        if not current:
+            revision = stored_revision(connection)
+        if revision is None and not create:
+            store.engine.dispose()
+            store = Store(_engine(_EMPTY))
+        if revision != newest_revision():
             with store.writing() as connection:
                 upgrade(connection)
         yield store

@@ -35,8 +35,12 @@ def _revisions() -> list[str]:
     return [script.revision for script in scripts.walk_revisions()]
 
 
-def is_current(connection: Connection) -> bool:
-    """Whether the schema is this release's. One that no migration can reach is refused."""
+def newest_revision() -> str:
+    return _revisions()[0]
+
+
+def stored_revision(connection: Connection) -> str | None:
+    """The store's format, or None before it is made. One that no migration reaches is refused."""
     tables = set(inspect(connection).get_table_names())
     if VERSION_TABLE not in tables:
         if taken := tables & set(metadata.tables):
@@ -44,14 +48,14 @@ def is_current(connection: Connection) -> bool:
                 f"store: the database has a table {min(taken)!r} that is not calibwatch's; "
                 "give calibwatch a database or a schema of its own"
             )
-        return False
-    revision = connection.scalar(text(f"SELECT version_num FROM {VERSION_TABLE}"))
+        return None
+    revision: str | None = connection.scalar(text(f"SELECT version_num FROM {VERSION_TABLE}"))
     if revision is not None and revision not in _revisions():
         raise ConfigError(
             f"the store has format {revision}, from a newer release than this one "
-            f"(format {_revisions()[0]}); upgrade calibwatch"
+            f"(format {newest_revision()}); upgrade calibwatch"
         )
-    return bool(revision == _revisions()[0])
+    return revision
 
 
 def upgrade(connection: Connection) -> None:

@@ -26,6 +26,9 @@ from sqlalchemy import (
     text,
 )
 
+#: Ids are 32-bit in PostgreSQL, which refuses to compare them with more.
+LARGEST_ID = 2**31 - 1
+
 
 class Moment(TypeDecorator[datetime]):
     """A time in UTC, also in SQLite, which keeps no zone."""

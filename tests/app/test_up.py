@@ -74,6 +74,6 @@ def test_a_port_that_is_taken_is_named(book, option):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
         result = command("calibwatch", "up", "-c", book.path, "--port", 0, option, port)
-    assert result.returncode == 2
+    assert result.returncode == 1
     assert f"port {port}" in result.stderr
     assert result.stderr.strip().endswith(f"with {option}")

@@ -63,3 +63,11 @@ def test_data_that_went_bad_after_it_was_counted_stays_out_of_the_audit(book):
     book.configure(audit=QUICK).run(3)
     assert book.column("audits", "rows") == [800]
     assert book.column("alerts", "kind") == ["revision"]
+
+
+def test_each_audit_that_rejects_replaces_the_last_ones_alert(book):
+    book.configure(audit=QUICK).load(policies(range(6), factor=1.5))
+    for months in range(3, 7):
+        book.run(months)
+    found = [(alert.period, alert.state) for alert in book.stored("alerts", kind="audit")]
+    assert found == [("2020-03", "resolved"), ("2020-06", "open")]

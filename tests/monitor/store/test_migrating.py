@@ -1,7 +1,7 @@
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
-from sqlalchemy import create_engine, text
+from sqlalchemy import NullPool, create_engine, inspect, text
 
 from calib_monitor.errors import ConfigError
 from calib_monitor.store import open_store, store_url
@@ -31,9 +31,11 @@ def test_another_applications_table_is_left_alone(any_book):
         any_book.stored("periods")
 
 
-def test_reading_creates_no_store(book):
-    assert book.stored("periods") == []
-    assert not (book.folder / "calibwatch.db").exists()
+def test_reading_creates_no_store(any_book):
+    assert any_book.stored("periods") == []
+    assert not (any_book.folder / "calibwatch.db").exists()
+    engine = create_engine(store_url(any_book.config), poolclass=NullPool)
+    assert inspect(engine).get_table_names() == []
 
 
 @pytest.mark.parametrize(
