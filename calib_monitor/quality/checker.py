@@ -59,7 +59,8 @@ def validate(frame: pd.DataFrame, expectations: Sequence[Any]) -> list[Verdict]:
         suite = gx.ExpectationSuite("gate", expectations=numbered)
         results = batch.validate(suite, result_format="COMPLETE").results
     # The library keeps the frame in reference cycles, where a backfill's periods would pile up.
-    frame.drop(columns=frame.columns, inplace=True)
+    for name in list(frame):
+        del frame[name]
     found = {result.expectation_config.meta["position"]: _verdict(result) for result in results}
     return [found[position] for position in range(len(expectations))]
 

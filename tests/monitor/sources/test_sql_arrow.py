@@ -1,5 +1,7 @@
 """`warehouse.read` compares the two readers everywhere. Here is when each one is used."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 
 from calib_monitor.sources import arrow, sql
@@ -60,3 +62,12 @@ def test_arrows_connection_is_read_only_too(warehouse, read):
     query = "SELECT *, current_setting('transaction_read_only') AS mode FROM scored"
     rows, by_arrow = read(source={"query": query}, segments="mode")
     assert (set(rows.labels["mode"]), by_arrow) == ({"on"}, True)
+
+
+@sqlite
+def test_threads_share_a_file_in_wal_mode(warehouse, read):
+    warehouse.sql("PRAGMA journal_mode = WAL")
+    warehouse.scored(ROWS)
+    with ThreadPoolExecutor(4) as pool:
+        results = list(pool.map(lambda _: read(), range(20)))
+    assert {(len(rows.period), by_arrow) for rows, by_arrow in results} == {(len(ROWS), True)}
