@@ -100,7 +100,7 @@ def trial(
     context: typer.Context,
     names: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[NAME]...", help="Only the channels of these monitors."),
+        typer.Argument(metavar="NAME", help="Only the channels of these monitors."),
     ] = None,
     config: ConfigOption = DEFAULT_CONFIG,
 ) -> None:

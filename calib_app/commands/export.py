@@ -10,7 +10,7 @@ from calib_app.terminal import DEFAULT_CONFIG, ConfigOption, print_table
 
 def export(
     names: Annotated[
-        list[str] | None, typer.Argument(metavar="[NAME]...", help="By default, every monitor.")
+        list[str] | None, typer.Argument(metavar="NAME", help="By default, every monitor.")
     ] = None,
     config: ConfigOption = DEFAULT_CONFIG,
     out: Annotated[

@@ -13,7 +13,7 @@ SOURCE_HELP = "A file, a SQLite database, a database URL or '${VARIABLE}'. Witho
 
 
 def init(
-    source: Annotated[str | None, typer.Argument(metavar="[SOURCE]", help=SOURCE_HELP)] = None,
+    source: Annotated[str | None, typer.Argument(metavar="SOURCE", help=SOURCE_HELP)] = None,
     table: Annotated[str | None, typer.Option(metavar="NAME", help="A table or view.")] = None,
     schema: Annotated[str | None, typer.Option(metavar="NAME", help="Its schema.")] = None,
     query: Annotated[str | None, typer.Option(metavar="SQL", help="Instead of a table.")] = None,

@@ -9,7 +9,7 @@ from calib_app.terminal import DEFAULT_CONFIG, AsOfOption, ConfigOption
 
 def run(
     names: Annotated[
-        list[str] | None, typer.Argument(metavar="[NAME]...", help="Monitors; by default all.")
+        list[str] | None, typer.Argument(metavar="NAME", help="Monitors; by default all.")
     ] = None,
     config_path: ConfigOption = DEFAULT_CONFIG,
     as_of: AsOfOption = None,

@@ -35,7 +35,7 @@ _HEADERS = [
 
 def status(
     names: Annotated[
-        list[str] | None, typer.Argument(metavar="[NAME]...", help="By default, every monitor.")
+        list[str] | None, typer.Argument(metavar="NAME", help="By default, every monitor.")
     ] = None,
     config: ConfigOption = DEFAULT_CONFIG,
     json: JsonOption = False,

@@ -30,7 +30,7 @@ MOST_EXAMPLES = 10
 
 def validate(
     names: Annotated[
-        list[str] | None, typer.Argument(metavar="[NAME]...", help="Monitors; by default all.")
+        list[str] | None, typer.Argument(metavar="NAME", help="Monitors; by default all.")
     ] = None,
     config_path: ConfigOption = DEFAULT_CONFIG,
     last: Annotated[
