@@ -77,7 +77,7 @@ def try_monitor(config: Config, name: str, as_of: datetime, last: int | None = N
     with open_source(monitor, config.folder) as source:
         if monitor.quality.expectations:
             load_expectations(monitor.quality.expectations)
-        survey = source.survey(_first_period(monitor))
+        survey = source.survey(monitor.start and Period.first_from(monitor.start, monitor.period))
         closed = [period for period in survey.totals if period <= last_closed]
         newest = max((period for period in survey.totals if period <= today), default=None)
         chosen = closed[-last:] if last else closed
@@ -96,13 +96,6 @@ def try_monitor(config: Config, name: str, as_of: datetime, last: int | None = N
         undated_examples=survey.undated_rows[:EXAMPLES],
         undated_hold=survey.undated > monitor.quality.max_bad_share * rows,
     )
-
-
-def _first_period(monitor: Monitor) -> Period | None:
-    if monitor.start is None:
-        return None
-    period = Period.containing(monitor.start, monitor.period)
-    return period.shifted(period.start < monitor.start)
 
 
 def _inspections(

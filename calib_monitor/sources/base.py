@@ -10,6 +10,8 @@ import pandas as pd
 from calib_core.arrays import Ints
 from calib_monitor.periods import Period
 
+UNDATED_ROWS = 1000
+
 
 @dataclass(frozen=True)
 class Totals:
@@ -52,7 +54,7 @@ class Survey:
     totals: Mapping[Period, Totals]
     #: How many rows have a missing or unreadable time, and so belong to no period.
     undated: int = 0
-    #: Those rows, or the first thousand by id.
+    #: Those rows, or the first `UNDATED_ROWS` by id.
     undated_rows: tuple[BadRow, ...] = ()
 
 

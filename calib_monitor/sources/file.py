@@ -12,14 +12,11 @@ import pandas as pd
 from calib_core.arrays import Floats, Ints
 from calib_monitor.config import FileFormat, Monitor
 from calib_monitor.files import Table, read_table
+from calib_monitor.limits import LARGEST
 from calib_monitor.periods import Period
-from calib_monitor.sources.base import Rows, Survey, Totals
+from calib_monitor.sources.base import UNDATED_ROWS, Rows, Survey, Totals
 from calib_monitor.sources.file_join import join_outcomes
 from calib_monitor.sources.file_rows import divide, rows_of, take, undated_rows
-
-UNDATED_ROWS = 1000
-#: Larger values, infinities and NaN stay out of the totals, which must be finite.
-LARGEST = 1e100
 
 log = logging.getLogger("calibwatch")
 

@@ -18,13 +18,12 @@ from calib_monitor.errors import ConfigError
 from calib_monitor.periods import Period
 from calib_monitor.sources import cells
 from calib_monitor.sources.arrow import read_arrow
-from calib_monitor.sources.base import BadRow, Rows, Survey, Totals, row_name
+from calib_monitor.sources.base import UNDATED_ROWS, BadRow, Rows, Survey, Totals, row_name
 from calib_monitor.sources.database import Database, Statement
 from calib_monitor.sources.dialects import Kind
 from calib_monitor.sources.slots import FIRST_DAY
 from calib_monitor.sources.statements import Statements
 
-UNDATED_ROWS = 1000
 #: Unreadable times to look for at once; databases limit the values in a statement.
 UNDATED_SLOTS = 10_000
 #: From this size on, a read is worth a second connection.

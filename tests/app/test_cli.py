@@ -22,7 +22,7 @@ def all_commands(group=None, path=()):
         yield from all_commands(child, (*path, name))
 
 
-@pytest.mark.parametrize("path", all_commands(), ids=" ".join)
+@pytest.mark.parametrize("path", list(all_commands()), ids=" ".join)
 def test_every_help_has_an_example(cli, path):
     result = cli(*path, "--help")
     assert result.exit_code == 0
