@@ -86,7 +86,7 @@ def lines(book, options):
 
 
 def main():
-    options = books.arguments(__doc__, runs=100)
+    options = books.arguments(__doc__, runs=200)
     estimated = SEVERITY.but("Severity: gamma, φ estimated", estimated=True)
     chosen = [book for book in (MOTOR, LOANS, SEVERITY, estimated) if options.only in book.name]
     print(

@@ -85,7 +85,7 @@ def segment_line(book, options):
 
 
 def main():
-    options = books.arguments(__doc__, runs=100)
+    options = books.arguments(__doc__, runs=200)
     print(f"{__doc__} {options.runs} runs, ± one standard error.\n")
     print_table(
         ["Book", "Rows a period", "Mixture", "Plain eHL", *books.RULES],

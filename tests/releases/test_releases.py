@@ -1,0 +1,53 @@
+"""Every store that a release has written opens whole, and goes on as it would have then."""
+
+import gzip
+import json
+import re
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import psycopg
+import pytest
+
+from calib_monitor.alerts.outbox import deliver
+from calib_monitor.store.migrating import newest_revision
+from tests.releases import freeze
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/expected.json"))
+
+
+def dump(release, kind):
+    return gzip.decompress((release / f"{kind}.sql.gz").read_bytes()).decode()
+
+
+@pytest.mark.parametrize("kind", ["sqlite", "postgres"])
+@pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
+def test_it_opens_and_continues(release, kind, tmp_path, webhook, cli, request, monkeypatch):
+    book = freeze.open_book(release, tmp_path)
+    if kind == "postgres":
+        url = request.getfixturevalue("postgres")
+        with psycopg.connect(url) as connection:
+            # Lines with a backslash are for psql.
+            connection.execute(re.sub(r"(?m)^\\.*", "", dump(release, kind)))
+    else:
+        url = "sqlite:///calibwatch.db"
+        with closing(sqlite3.connect(tmp_path / "calibwatch.db")) as connection:
+            connection.executescript(dump(release, kind))
+    monkeypatch.setenv("RELEASE_STORE", url)
+    monkeypatch.setenv("RELEASE_CHANNEL", webhook.url)
+    expected = json.loads((release / "expected.json").read_text())
+
+    counts = expected.pop("rows")
+    assert {table: len(book.stored(table)) for table in counts} == counts
+    assert cli("report", "motor", "-c", book.path, "-o", tmp_path / "report.html").exit_code == 0
+    deliver(book.config, ["motor", "cost"])
+    assert len(webhook.received) == counts["deliveries"] > 0
+
+    freeze.run_all(book, freeze.MONTHS)
+    for table, found in freeze.evidence(book).items():
+        assert [list(row) for row in found] == [pytest.approx(row) for row in expected[table]]
+
+
+def test_the_newest_format_has_a_store():
+    assert any(f"VALUES('{newest_revision()}')" in dump(release, "sqlite") for release in RELEASES)
