@@ -114,8 +114,7 @@ def read_scored(path: Path, model: Model, reading: Reading) -> ScoredFile:
         if not periods:
             raise InputError(f"{table.name}, row {table.places[0]}: {undated[0]}")
         rows = replace(rows, period=position, broken=undated | dict(rows.broken))
-    # Arrow keeps the memory that parsing took, which the tests have no way to reuse.
-    pa.default_memory_pool().release_unused()
+    _return_memory()
     inspection = inspect_rows(rows, model)
     share = reading.max_bad_share
     if hold := hold_reason(inspection, max_bad_share=share, recent_rows=(), newest=False):
@@ -126,7 +125,13 @@ def read_scored(path: Path, model: Model, reading: Reading) -> ScoredFile:
     if inspection.sample is None:
         raise InputError(f"{table.name} has no row with a claim, which {model.family} needs")
     notes = (*table.notes, *_remarks(table, reading, model, inspection))
+    _return_memory()
     return ScoredFile(table, rows, inspection, inspection.sample, periods, notes)
+
+
+def _return_memory() -> None:
+    """Arrow keeps what its work on text took, which NumPy has no way to reuse."""
+    pa.default_memory_pool().release_unused()
 
 
 def _table(path: Path, reading: Reading) -> Table:

@@ -35,6 +35,7 @@ def write_config(
         guesses["segments"] = ", ".join(guess.segments)
     missing = [
         f"No column looks like the {role}: name it under columns.{role}."
+        + " If outcomes are kept apart, fill in `outcomes` instead." * (role == "outcome")
         for role in REQUIRED
         if role not in guess.columns
     ]

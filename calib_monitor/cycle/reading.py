@@ -1,5 +1,6 @@
 """Pulling periods through the quality gate, a batch at a time."""
 
+import gc
 from collections.abc import Iterator, Mapping, Sequence
 
 from calib_core.errors import InputError
@@ -35,6 +36,8 @@ def batches(periods: Sequence[Period], totals: Mapping[Period, Totals]) -> Itera
 def inspect(
     watch: Watch, batch: Sequence[Period], totals: Mapping[Period, Totals]
 ) -> dict[Period, Inspection]:
+    if totals[batch[0]].rows > BATCH_ROWS:
+        gc.collect()  # Great Expectations leaves parts of the last period in reference cycles.
     found = inspect_periods(watch.source.read(batch), batch, watch.monitor)
     inspections = dict(zip(batch, found, strict=True))
     for period, inspection in inspections.items():

@@ -71,7 +71,7 @@ class Watch:
     def first_period(self, epoch: Epoch) -> Period | None:
         """The first whole period from the day on which the epoch, or the monitor, starts."""
         day = max((day for day in (epoch.first_day, self.monitor.start) if day), default=None)
-        return day and Period.first_from(day, self.monitor.period)
+        return Period.first_from(day, self.monitor.period) if day else None
 
 
 @contextmanager

@@ -77,7 +77,8 @@ def try_monitor(config: Config, name: str, as_of: datetime, last: int | None = N
     with open_source(monitor, config.folder) as source:
         if monitor.quality.expectations:
             load_expectations(monitor.quality.expectations)
-        survey = source.survey(monitor.start and Period.first_from(monitor.start, monitor.period))
+        first = Period.first_from(monitor.start, monitor.period) if monitor.start else None
+        survey = source.survey(first)
         closed = [period for period in survey.totals if period <= last_closed]
         newest = max((period for period in survey.totals if period <= today), default=None)
         chosen = closed[-last:] if last else closed

@@ -99,6 +99,11 @@ def test_what_is_not_found_is_said(cli):
     assert written().family == "bernoulli"
 
 
+def test_a_table_without_outcomes_points_to_their_own(cli):
+    Path("book.csv").write_text("date,prediction\n2024-01-31,0.1\n2024-02-29,0.2\n")
+    assert "`outcomes`" in cli("init", "book.csv").stderr
+
+
 def test_a_doubt_is_settled_once_and_kept(cli):
     Path("book.csv").write_text("date,prediction,outcome\n01/01/2024,0.1,0\n01/04/2024,0.2,1\n")
     assert "--date-order" in cli("init", "book.csv").stderr
