@@ -89,7 +89,7 @@ def _replay(result: CheckResult) -> list[str]:
     if not (steps := result.steps):
         return []
     alarm = result.alarm
-    event = f"a drift alert on {alarm.period}" if alarm else "no drift alert"
+    event = f"a drift alert in {alarm.period}" if alarm else "no drift alert"
     return [
         f"Replayed over {counted(len(steps), str(result.period))} "
         f"({wording.span(steps[0].period, steps[-1].period)}), "

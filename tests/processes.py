@@ -54,6 +54,10 @@ def background(program, *arguments, log, cwd=None, **extra):
         process.wait()
 
 
+def survivors(processes):
+    return [p for p in processes if p.is_running() and p.status() != psutil.STATUS_ZOMBIE]
+
+
 def wait_for(condition):
     deadline = time.monotonic() + PATIENCE
     while not (found := condition()):

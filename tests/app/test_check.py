@@ -91,7 +91,7 @@ def test_the_replay_finds_drifts_that_cancel_in_the_whole(check):
     assert check(frame).exit_code == 0
     result = check(frame, "--time", "day", "--period", "quarter")
     assert result.exit_code == 3
-    assert "a drift alert on 2020-Q1" in result.stdout
+    assert "a drift alert in 2020-Q1" in result.stdout
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import psutil
 import pytest
 
 from tests.pipeline import policies
-from tests.processes import PATIENCE, background, command, wait_for
+from tests.processes import PATIENCE, background, command, survivors, wait_for
 from tests.servers import free_port
 
 
@@ -20,10 +20,6 @@ def up(book, *arguments, **environment):
         wait_for(lambda: "Running until" in log.read_text() or parent.poll() is not None)
         assert parent.poll() is None, log.read_text()
         yield parent, log
-
-
-def survivors(processes):
-    return [p for p in processes if p.is_running() and p.status() != psutil.STATUS_ZOMBIE]
 
 
 def test_a_schedule_fires_and_sigterm_leaves_nothing(book, tmp_path):
