@@ -71,7 +71,7 @@ def load(url, frames):
     return url
 
 
-def configure(folder, url, *, period="month", joined=False):
+def configure(folder, url, *, period="month", joined=False, segments=("region",)):
     """A config in a folder of its own, so that its store is new."""
     columns = {"id": "id", "time": "day", "prediction": "frequency", "exposure": "years"}
     monitor = {
@@ -80,7 +80,7 @@ def configure(folder, url, *, period="month", joined=False):
         "outcomes": {"table": "claims", "key": "policy", "aggregate": "count"} if joined else None,
         "family": "poisson",
         "period": period,
-        "segments": ["region"],
+        "segments": list(segments),
         "audit": False,
     }
     path = Path(tempfile.mkdtemp(dir=folder)) / "calibwatch.yaml"
@@ -179,16 +179,20 @@ def periods_cost(folder):
             if store.execute("SELECT count(*) FROM periods").fetchone() != (periods,):
                 raise SystemExit(f"the command did not count {periods} periods")
 
-    def row(name, run):
+    def row(name, run, **changes):
         def backfill(periods):
-            run(configure(folder, urls[periods], period="day"), periods)
+            run(configure(folder, urls[periods], period="day", **changes), periods)
 
         return name, *_in_turns(partial(backfill, 1), partial(backfill, 1000))
 
     warm_up(folder)
-    ways = {"calibwatch run (target 4)": command, "Its steps, without the start-up": count}
+    rows = [
+        row("calibwatch run (target 4)", command),
+        row("Its steps, without the start-up", count),
+        row("The same without segments", count, segments=()),
+    ]
     headers = ["Measured", "1 period of 200,000, s", "1,000 periods of 200, s", "Ratio"]
-    print_table(headers, (row(name, run) for name, run in ways.items()))
+    print_table(headers, rows)
 
 
 PARTS = {"read": read_cost, "memory": memory_cost, "periods": periods_cost}

@@ -60,4 +60,4 @@ def lines(options):
 
 if __name__ == "__main__":
     headers = ["Rows", "Slope", *STATISTICS, "Widest gap, in standard errors"]
-    print_table(headers, lines(books.arguments(__doc__, runs=250)))
+    print_table(headers, lines(books.arguments(__doc__, runs=1000)))
