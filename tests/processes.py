@@ -54,6 +54,14 @@ def background(program, *arguments, log, cwd=None, **extra):
         process.wait()
 
 
+def listening(process):
+    """The addresses on which it listens. It may end at any moment."""
+    with suppress(psutil.Error):
+        links = process.net_connections()
+        return {link.laddr.ip for link in links if link.status == psutil.CONN_LISTEN}
+    return set()
+
+
 def survivors(processes):
     return [p for p in processes if p.is_running() and p.status() != psutil.STATUS_ZOMBIE]
 

@@ -3,13 +3,11 @@
 import json
 import math
 import signal
-from contextlib import suppress
 
-import psutil
 import pytest
 
 from tests.pipeline import Book, policies
-from tests.processes import PATIENCE, background, command, survivors, wait_for
+from tests.processes import PATIENCE, background, command, listening, survivors, wait_for
 from tests.servers import free_port
 
 LOANS = {"id": "id", "time": "date", "prediction": "prediction", "outcome": "outcome"}
@@ -134,17 +132,12 @@ def test_accept_then_reset_then_rebuild(cli, book, run):
     assert book.column("epochs", "periods") == [3, 0, 3]
 
 
-def listens(process):
-    with suppress(psutil.Error):
-        return any(link.status == psutil.CONN_LISTEN for link in process.net_connections())
-
-
 def test_sigterm_takes_the_temporary_server_along(book):
     book.configure().load(policies(range(3)))
     log = book.folder / "run.log"
     with background("calibwatch", "run", log=log, cwd=book.folder) as process:
         wait_for(lambda: "Starting" in log.read_text())
-        children = wait_for(lambda: [one for one in process.children() if listens(one)])
+        children = wait_for(lambda: list(filter(listening, process.children())))
         process.send_signal(signal.SIGTERM)
         assert process.wait(PATIENCE) == 128 + signal.SIGTERM
     assert survivors(children) == []

@@ -3,11 +3,10 @@ import socket
 from contextlib import contextmanager
 
 import httpx
-import psutil
 import pytest
 
 from tests.pipeline import policies
-from tests.processes import PATIENCE, background, command, survivors, wait_for
+from tests.processes import PATIENCE, background, command, listening, survivors, wait_for
 from tests.servers import free_port
 
 
@@ -37,13 +36,7 @@ def test_a_schedule_fires_and_sigterm_leaves_nothing(book, tmp_path):
         wait_for(lambda: book.stored("runs"))
         assert len(httpx.get(f"http://127.0.0.1:{port}/api/monitors/motor/history").json()) == 2
         children = parent.children(recursive=True)
-        listening = {
-            connection.laddr.ip
-            for child in survivors(children)
-            for connection in child.net_connections()
-            if connection.status == psutil.CONN_LISTEN
-        }
-        assert listening == {"127.0.0.1"}
+        assert set().union(*map(listening, children)) == {"127.0.0.1"}
         parent.send_signal(signal.SIGTERM)
         assert parent.wait(PATIENCE) == 0
         assert survivors(children) == []

@@ -64,7 +64,8 @@ def seen(prefect_server, caplog, capfd, monkeypatch):
             body = body or {"flow_runs": {"id": run_id}}
             return httpx.post(url, json=body, timeout=60).raise_for_status().text
 
-        wait_for(lambda: "Finished in state" in records("logs", logs={"flow_run_id": run_id}))
+        own = {"flow_run_id": run_id, "task_run_id": {"is_null_": True}}
+        wait_for(lambda: "Finished in state" in records("logs", logs=own))
         kept = [records(kind) for kind in ("flow_runs", "task_runs", "artifacts")]
         kept += [records("logs", logs={"flow_run_id": run_id}), records("events", limit=50)]
         return "\n".join([*kept, caplog.text, *capfd.readouterr()])

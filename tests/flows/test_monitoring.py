@@ -51,8 +51,10 @@ def test_a_run_reads_well_in_prefect(book, api):
     run = {"id": {"any_": [str(state.state_details.flow_run_id)]}}
 
     def task_names():
-        names = {task["name"] for task in api("/task_runs/filter", flow_runs=run)}
-        return len(names) == 4 and names
+        # The server records tasks after the run, and each gets its name only as it starts.
+        found = api("/task_runs/filter", flow_runs=run)
+        done = [task["name"] for task in found if task["state_type"] == "COMPLETED"]
+        return len(done) == 5 and set(done)
 
     expected = {f"{name}: evidence", f"{name}: audit", "deliver alerts", "record the run"}
     assert wait_for(task_names) == expected
