@@ -56,7 +56,7 @@ def background(program, *arguments, log, cwd=None, **extra):
 
 def listening(process):
     """The addresses on which it listens. It may end at any moment."""
-    with suppress(psutil.Error):
+    with suppress(psutil.NoSuchProcess):
         links = process.net_connections()
         return {link.laddr.ip for link in links if link.status == psutil.CONN_LISTEN}
     return set()

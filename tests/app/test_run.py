@@ -137,7 +137,7 @@ def test_sigterm_takes_the_temporary_server_along(book):
     log = book.folder / "run.log"
     with background("calibwatch", "run", log=log, cwd=book.folder) as process:
         wait_for(lambda: "Starting" in log.read_text())
-        children = wait_for(lambda: list(filter(listening, process.children())))
+        children = wait_for(lambda: list(filter(listening, survivors(process.children()))))
         process.send_signal(signal.SIGTERM)
         assert process.wait(PATIENCE) == 128 + signal.SIGTERM
     assert survivors(children) == []

@@ -36,7 +36,7 @@ def test_a_schedule_fires_and_sigterm_leaves_nothing(book, tmp_path):
         wait_for(lambda: book.stored("runs"))
         assert len(httpx.get(f"http://127.0.0.1:{port}/api/monitors/motor/history").json()) == 2
         children = parent.children(recursive=True)
-        assert set().union(*map(listening, children)) == {"127.0.0.1"}
+        assert set().union(*map(listening, survivors(children))) == {"127.0.0.1"}
         parent.send_signal(signal.SIGTERM)
         assert parent.wait(PATIENCE) == 0
         assert survivors(children) == []
