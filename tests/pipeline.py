@@ -81,8 +81,8 @@ class Book:
             frame.to_sql(table, connection, index=False, if_exists="append")
         return self
 
-    def sql(self, statement):
-        with closing(sqlite3.connect(self.folder / "source.db")) as connection, connection:
+    def sql(self, statement, file="source.db"):
+        with closing(sqlite3.connect(self.folder / file)) as connection, connection:
             connection.execute(statement)
 
     def run(self, months):

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -33,11 +34,7 @@ class Clustering:
 
     @classmethod
     def of(cls, sample: Sample) -> Self:
-        fine, index = tally(sample)
-        rank = np.unique(fine.low, return_inverse=True)[1]
-        rows = np.bincount(rank, np.bincount(index)).astype(np.int64)
-        part = ((np.cumsum(rows) - rows) // max(FEWEST_ROWS, len(sample) // MOST_RANGES))[rank]
-        return cls(*saturated(_sums(sample, part[index]).sum(axis=1)).tolist())
+        return cls(*saturated(_sums(sample, _ranges(sample)).sum(axis=1)).tolist())
 
     @classmethod
     def of_levels(cls, sample: Sample, level: Ints) -> list[Self]:
@@ -77,30 +74,83 @@ class Clustering:
         return self.excess / scale - shape * math.log1p(min(self.excess / scale / shape, 1e300))
 
 
+@dataclass(frozen=True, eq=False)
+class Ranges:
+    """A sample's ranges of predictions. With them, its rows with events give its `Clustering`."""
+
+    #: Each range's least prediction, its rows and its expected total.
+    low: Floats
+    rows: Floats
+    expected: Floats
+    #: The sums of the second, third and fourth powers of the rows' shares of that total.
+    powers: Floats
+
+    @classmethod
+    def of(cls, sample: Sample) -> Self:
+        part = _ranges(sample)
+        part = (np.cumsum(np.bincount(part) > 0) - 1)[part]
+        rows, mean = np.bincount(part), sample.volume * sample.prediction
+        low, expected = np.full(len(rows), np.inf), saturated(_summed(mean, part))
+        np.minimum.at(low, part, sample.prediction)
+        powers = _powers(_shares(mean, expected, part), part, len(rows))
+        return cls(low, rows.astype(float), expected, saturated(powers))
+
+    def clustering(self, some: Sample, counts: Floats) -> Clustering:
+        """If `some` of the sample's rows have these counts, and the others have none."""
+        some, counts, parts = some.take(counts != 0), counts[counts != 0], len(self.low)
+        part = np.searchsorted(self.low, some.prediction, side="right") - 1
+        shares = _shares(some.volume * some.prediction, self.expected, part)
+        quiet = np.maximum(self.powers - _powers(shares, part, parts), 0)
+        quiet *= np.bincount(part, minlength=parts) < self.rows  # Or rounding would be left.
+        sums = _score(self.expected, quiet, shares, counts, part)
+        return Clustering(*saturated(sums.sum(axis=1)).tolist())
+
+
+def _ranges(sample: Sample) -> Ints:
+    """Each row's range. Some numbers may be unused."""
+    fine, index = tally(sample)
+    rank = np.unique(fine.low, return_inverse=True)[1]
+    rows = np.bincount(rank, np.bincount(index)).astype(np.int64)
+    part = ((np.cumsum(rows) - rows) // max(FEWEST_ROWS, len(sample) // MOST_RANGES))[rank]
+    return np.asarray(part[index])
+
+
+def _summed(values: Floats, part: Ints, parts: int = 0) -> Floats:
+    return np.asarray(np.bincount(part, values, parts), dtype=float)
+
+
+def _shares(mean: Floats, expected: Floats, part: Ints) -> Floats:
+    return np.asarray(mean / np.where(expected > 0, expected, 1)[part])
+
+
+def _powers(shares: Floats, part: Ints, parts: int) -> Floats:
+    square = shares * shares
+    powers = (square, square * shares, square * square)
+    return np.array([_summed(power, part, parts) for power in powers])
+
+
 def _sums(sample: Sample, part: Ints, parts: int = 0) -> Floats:
-    """The fields of `Clustering` for each range. Given its total, its counts are multinomial.
-
-    A row without an event adds only powers of its share, so those rows are taken together.
-    """
+    """The fields of `Clustering` for each range."""
     parts, mean = max(parts, int(part.max()) + 1), sample.volume * sample.prediction
+    expected, rows = _summed(mean, part, parts), np.flatnonzero(sample.outcome)
+    shares = _shares(mean, expected, part)
+    own, shares[rows] = shares[rows], 0
+    counts = sample.volume[rows] * sample.outcome[rows]
+    return _score(expected, _powers(shares, part, parts), own, counts, part[rows])
 
-    def summed(values: Floats, index: Ints) -> Floats:
-        return np.asarray(np.bincount(index, values, parts), dtype=float)
 
-    expected, rows = summed(mean, part), np.flatnonzero(sample.outcome)
-    share = mean / np.where(expected > 0, expected, 1)[part]
-    own, count, where = share[rows], sample.volume[rows] * sample.outcome[rows], part[rows]
-    total = summed(count, where)
+def _score(expected: Floats, quiet: Floats, own: Floats, count: Floats, where: Ints) -> Floats:
+    """The same from the rows with events. Given a range's total, its counts are multinomial.
+
+    A row without an event adds only powers of its share, and `quiet` has the sums of those.
+    """
+    summed = partial(_summed, part=where, parts=len(expected))
+    total = summed(count)
     terms = np.where(own > 0, (count - total[where] * own) ** 2 - count * (1 - own), 0.0)
-    share[rows] = 0
-    square = share * share
-    quiet = [summed(power, part) for power in (square, square * share, square * square)]
-    second, third, fourth = (quiet[n] + summed(own ** (n + 2), where) for n in range(3))
+    second, third, fourth = quiet + _powers(own, where, len(expected))
     pairs = total**2 * (second - third)
-    excess = summed(terms, where) + total**2 * quiet[0]
-    squares = summed(terms * terms, where) + total**4 * quiet[2]
-    events, skew = (
-        total * (1 - second) * (expected > 0),
-        8 * total**3 * (third - fourth) + 4 * pairs,
-    )
+    excess = summed(terms) + total**2 * quiet[0]
+    squares = summed(terms * terms) + total**4 * quiet[2]
+    events = total * (1 - second) * (expected > 0)
+    skew = 8 * total**3 * (third - fourth) + 4 * pairs
     return np.array([excess, events, 2 * pairs, skew, squares])

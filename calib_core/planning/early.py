@@ -32,8 +32,9 @@ class EarlyRuns:
         self.book, self.clean, self.runs = book, clean, runs
         # The real periods come round in turn, since the envelope costs more where volumes vary.
         family, prediction = book.null.family, book.cells.prediction
+        ages = range(len(fresh.envelope))
         self._cohorts = [
-            prepared(fresh, unchecked(family, prediction, 0 * prediction, volume))
+            prepared(fresh, unchecked(family, prediction, 0 * prediction, volume), ages)
             for volume in book.volumes
         ]
         self._shares = fresh.envelope.increments

@@ -2,14 +2,16 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Self
 
 import numpy as np
 
 from calib_core.arrays import Floats, Ints
-from calib_core.bets.cells import position, saturated
-from calib_core.bets.clustering import Clustering
+from calib_core.bets.cells import LARGEST_SUM, position, saturated
+from calib_core.bets.clustering import Clustering, Ranges
 from calib_core.bets.null import Null
-from calib_core.sample import Sample, unchecked
+from calib_core.sample import Sample
 from calib_core.sequential.envelope import Envelope
 
 #: On the link scale. The grid does not depend on the data, since a cell must never change.
@@ -33,23 +35,66 @@ class Slice:
     clustering: Clustering
 
 
-class Cohort:
-    """One period's rows, ready to be cut by age. The sample's own outcomes are not used."""
+@dataclass(frozen=True, eq=False)
+class CohortSums:
+    """All that the bets need of a cohort's rows, other than those that have had an event."""
 
-    def __init__(self, null: Null, envelope: Envelope, sample: Sample, *, watched: bool) -> None:
-        """`watched` says that the counts are to be watched for overdispersion."""
-        self._envelope, self._sample, self._watched = envelope, sample, watched
-        prediction = sample.prediction
-        keys = np.floor(position(sample.family, prediction) / CELL_WIDTH).astype(np.int64)
+    cells: tuple[int, ...]
+    #: Each cell's range of predictions.
+    low: Floats
+    high: Floats
+    #: R if no row had an event, by age, edge and cell. Counts have one line for all ages.
+    at_risk: Floats
+    first_age: int
+    expected: float
+    spread: float
+    #: Only where the counts are watched for overdispersion.
+    ranges: Ranges | None
+
+    @classmethod
+    def of(
+        cls, null: Null, envelope: Envelope, sample: Sample, ages: range, *, watched: bool
+    ) -> Self:
+        """The sample's outcomes are not used."""
+        prediction, volume, keys = sample.prediction, sample.volume, _cells_of(sample)
         used = np.bincount(keys - keys.min()) > 0
-        self._cells = np.flatnonzero(used) + keys.min()
-        self._index = (np.cumsum(used) - 1)[keys - keys.min()]
-        self._low, self._high = np.full(used.sum(), np.inf), np.full(used.sum(), -np.inf)
-        np.minimum.at(self._low, self._index, prediction)
-        np.maximum.at(self._high, self._index, prediction)
-        self._means = null.edge(prediction, 1), null.edge(prediction, -1), prediction
-        variance = float(sample.volume @ sample.family.variance(prediction))
-        self._spread = max(variance / sample.expected, 1.0) if sample.expected > 0 else 1.0
+        index = (np.cumsum(used) - 1)[keys - keys.min()]
+        low, high = np.full(used.sum(), np.inf), np.full(used.sum(), -np.inf)
+        np.minimum.at(low, index, prediction)
+        np.maximum.at(high, index, prediction)
+        means = _means(null, sample)
+        lines = (_hazards(means, envelope, age) for age in ages)
+        at_risk = [
+            [np.bincount(index, volume * line) for line in edges]
+            for edges in (lines if sample.family.counts_trials else [means])
+        ]
+        variance = float(volume @ sample.family.variance(prediction))
+        spread = variance / sample.expected if sample.expected > 0 else 1.0
+        return cls(
+            tuple((np.flatnonzero(used) + keys.min()).tolist()),
+            low,
+            high,
+            saturated(np.array(at_risk)),
+            ages.start,
+            sample.expected,
+            min(max(spread, 1.0), LARGEST_SUM),
+            Ranges.of(sample) if watched else None,
+        )
+
+    def index(self, rows: Sample) -> Ints:
+        return np.searchsorted(self.cells[:-1], _cells_of(rows))
+
+    def could_hold(self, rows: Sample) -> bool:
+        index, prediction = self.index(rows), rows.prediction
+        return bool(((self.low[index] <= prediction) & (prediction <= self.high[index])).all())
+
+
+class Cohort:
+    """A cohort's sums with some of its rows, among them all that have events, to be cut by age."""
+
+    def __init__(self, null: Null, envelope: Envelope, sums: CohortSums, rows: Sample) -> None:
+        self._envelope, self._sums, self._rows = envelope, sums, rows
+        self._index, self._means = sums.index(rows), _means(null, rows)
 
     def at(
         self, age: int, events: Floats, before: Floats | None = None, season: float = 1
@@ -58,40 +103,50 @@ class Cohort:
 
         `season` is the calendar period's factor.
         """
-        envelope, volume = self._envelope, self._sample.volume
-        if self._sample.family.counts_trials:
-            alive = volume if before is None else volume - before
-            shares = (envelope.high, envelope.low, envelope.pattern)
-            lines = [
-                alive * _hazard(mean, share[age - 1] if age else 0.0)
-                for mean, share in zip(self._means, shares, strict=True)
-            ]
-        else:
-            lines = [volume * mean for mean in self._means]
-        sums = saturated(np.array([np.bincount(self._index, line) for line in (*lines, events)]))
-        clustering = self._clustering(age, events, before) if self._watched else Clustering()
+        sums, trials = self._sums, self._rows.family.counts_trials
+        at_risk = sums.at_risk[age - sums.first_age if trials else 0]
+        if trials and before is not None:
+            hazards = _hazards(self._means, self._envelope, age)
+            at_risk = np.maximum(at_risk - [self._by_cell(before * line) for line in hazards], 0)
         return Slice(
-            self._cells, self._low, self._high, season * sums[:3], sums[3], self._spread, clustering
+            np.array(sums.cells),
+            sums.low,
+            sums.high,
+            season * at_risk,
+            self._by_cell(events),
+            sums.spread,
+            self._clustering(age, events, before),
         )
+
+    def _by_cell(self, values: Floats) -> Floats:
+        return saturated(np.bincount(self._index, values, len(self._sums.cells)).astype(float))
 
     def _clustering(self, age: int, events: Floats, before: Floats | None) -> Clustering:
         """A row that is prone to events has them at every age, so its running total is judged."""
-        if not events.any():
+        if (ranges := self._sums.ranges) is None or not events.any():
             return Clustering()
+        of = partial(ranges.clustering, self._rows)
         if before is not None:
-            return self._clustering_of(before + events).plus(self._clustering_of(before), -1)
+            return of(before + events).plus(of(before), -1)
         # One age shows only its own share of such a row's excess.
-        found = self._clustering_of(events)
+        found = of(events)
         share = max(float(self._envelope.increments[age]), 1 / len(self._envelope))
         return replace(found, events=found.events * share)
 
-    def _clustering_of(self, counts: Floats) -> Clustering:
-        rows = self._sample
-        return Clustering.of(
-            unchecked(rows.family, rows.prediction, counts / rows.volume, rows.volume)
-        )
+
+def _cells_of(rows: Sample) -> Ints:
+    return np.floor(position(rows.family, rows.prediction) / CELL_WIDTH).astype(np.int64)
 
 
-def _hazard(chance: Floats, known: float) -> Floats:
+def _means(null: Null, rows: Sample) -> list[Floats]:
+    return [null.edge(rows.prediction, 1), null.edge(rows.prediction, -1), rows.prediction]
+
+
+def _hazards(means: list[Floats], envelope: Envelope, age: int) -> list[Floats]:
     """For a row without an event so far. Once all events are known, none is at risk."""
-    return chance / (1 - chance * known) if known < 1 else chance
+    edges = (envelope.high, envelope.low, envelope.pattern)
+    shares = [edge[age - 1] if age else 0.0 for edge in edges]
+    return [
+        chance / (1 - chance * known) if known < 1 else chance
+        for chance, known in zip(means, shares, strict=True)
+    ]

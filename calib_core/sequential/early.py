@@ -12,10 +12,10 @@ from calib_core.bets.null import Direction, Null
 from calib_core.errors import InputError
 from calib_core.families import Family, as_family
 from calib_core.sample import Dispersion, Sample
-from calib_core.sequential.cohorts import Cohort, Slice
+from calib_core.sequential.cohorts import Cohort, CohortSums, Slice
 from calib_core.sequential.diagnosis import Diagnosis
 from calib_core.sequential.early_diagnosis import Scope, diagnose
-from calib_core.sequential.early_state import EarlyState, prepared, settled
+from calib_core.sequential.early_state import EarlyState, prepared, settled, summed
 from calib_core.sequential.envelope import Envelope
 from calib_core.sequential.settings import Settings, period_name
 from calib_core.sequential.state import dump, load
@@ -86,7 +86,8 @@ class EarlyWarning:
                 given = replace(state.settings, dispersion=brought.given, dispersion_fixed=True)
                 state = replace(state, settings=given)
             with np.errstate(all="ignore"):
-                slices[age] = prepared(state, sample).at(age, sample.volume * sample.outcome)
+                cohort = prepared(state, sample, range(age, age + 1))
+                slices[age] = cohort.at(age, sample.volume * sample.outcome)
         self._state = settled(state, slices, period_name(label, self.periods + 1))
 
     @property
@@ -160,8 +161,11 @@ def as_early_family(family: str | Family) -> Family:
 class CohortWarning(EarlyWarning):
     """For a caller that reads each cohort once, and cuts it into all of its ages."""
 
-    def cohort(self, sample: Sample) -> Cohort:
-        return prepared(self._state, sample)
+    def summed(self, sample: Sample, ages: range) -> CohortSums:
+        return summed(self._state, sample, ages)
+
+    def cohort(self, sums: CohortSums, rows: Sample) -> Cohort:
+        return Cohort(self._state.settings.null, self._state.envelope, sums, rows)
 
     def settle(self, slices: Mapping[int, Slice], label: str) -> list[int]:
         """Add one calendar period, and return the ages that counted."""

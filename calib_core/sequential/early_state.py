@@ -13,7 +13,7 @@ from calib_core.bets.clustering import Clustering
 from calib_core.bets.dispersion import clustered_bound
 from calib_core.bets.factors import log_sum
 from calib_core.sample import Sample
-from calib_core.sequential.cohorts import CELL_WIDTH, Cohort, Slice
+from calib_core.sequential.cohorts import CELL_WIDTH, Cohort, CohortSums, Slice
 from calib_core.sequential.early_bets import Calendar, Starts, by_start
 from calib_core.sequential.envelope import Envelope
 from calib_core.sequential.settings import Settings
@@ -84,8 +84,14 @@ class EarlyState:
         return settings.design.unstaked(settings.horizon, self.played, opened=self.played > 0)
 
 
-def prepared(state: EarlyState, sample: Sample) -> Cohort:
-    return Cohort(state.settings.null, state.envelope, sample, watched=_watches(state.settings))
+def summed(state: EarlyState, sample: Sample, ages: range) -> CohortSums:
+    watched = _watches(state.settings)
+    return CohortSums.of(state.settings.null, state.envelope, sample, ages, watched=watched)
+
+
+def prepared(state: EarlyState, sample: Sample, ages: range) -> Cohort:
+    """With all of its rows."""
+    return Cohort(state.settings.null, state.envelope, summed(state, sample, ages), sample)
 
 
 def _watches(settings: Settings) -> bool:

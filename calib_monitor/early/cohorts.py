@@ -7,19 +7,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calib_core.arrays import Floats, Ints
+from calib_core.sample import Sample, unchecked
 from calib_monitor.config import Monitor
+from calib_monitor.evidence.seasons import in_season
 from calib_monitor.periods import Period
 from calib_monitor.quality import Inspection, inspect_periods
-from calib_monitor.sources.base import Events, Rows, Source
+from calib_monitor.sources.base import Events, Rows
 from calib_monitor.text import early as text
 
 
 @dataclass(frozen=True, eq=False)
 class OpenCohort:
     period: Period
+    #: Among the periods that were read with it.
+    position: int
     #: Its outcomes are the events so far.
     inspection: Inspection
-    #: For each event of a kept row: that row's position in the sample, its count, age and day.
+    #: The kept rows, in their season. There may be none.
+    sample: Sample
+    #: The positions there of the rows that have events.
+    eventful: Ints
+    #: For each event of a kept row: that row's position among those, its count, age and day.
     row: Ints
     count: Floats
     age: Ints
@@ -28,20 +36,20 @@ class OpenCohort:
     lost_events: float
 
     def events(self, chosen: NDArray[np.bool_]) -> Floats:
-        """For each row, the sum of the chosen events."""
-        sums = np.bincount(self.row[chosen], self.count[chosen], len(self.inspection.kept))
+        """For each row that has events, the sum of the chosen ones."""
+        sums = np.bincount(self.row[chosen], self.count[chosen], len(self.eventful))
         return np.asarray(sums, dtype=float)
 
 
-def read_cohorts(
-    source: Source, monitor: Monitor, batch: Sequence[Period], through: Period
+def open_cohorts(
+    rows: Rows, monitor: Monitor, batch: Sequence[Period], through: Period
 ) -> Iterator[OpenCohort]:
     """As they stood at the end of the calendar period `through`."""
-    rows = source.read(batch, events=True)
     assert rows.events is not None
     events = _known_by(rows.events, through)
     rows = _so_far(rows, events, str(monitor.outcome_time))
     inspections = inspect_periods(rows, batch, _without_outcome_checks(monitor))
+    nothing = unchecked(monitor.distribution, *np.empty((3, 0)))
     for position, (period, inspection) in enumerate(zip(batch, inspections, strict=True)):
         place = np.full(len(rows.period), -1)
         place[inspection.kept] = np.arange(len(inspection.kept))
@@ -51,8 +59,10 @@ def read_cohorts(
         known_on = events.known_on[kept]
         yield OpenCohort(
             period,
+            position,
             inspection,
-            place[events.row[kept]],
+            in_season(inspection.sample or nothing, monitor, period),
+            *np.unique(place[events.row[kept]], return_inverse=True),
             events.count[kept],
             np.searchsorted(ends, known_on, side="right"),
             known_on,

@@ -7,14 +7,14 @@ from typing import Self
 
 import numpy as np
 
-from calib_core.sequential.cohorts import Slice
+from calib_core.sequential.cohorts import CohortSums, Slice
 from calib_core.sequential.early import CohortWarning
 from calib_monitor.config import Monitor
 from calib_monitor.early.cohorts import OpenCohort
 from calib_monitor.early.development import Development
 from calib_monitor.evidence.findings import EarlyFinding, EarlyStep, Vintage, finite
 from calib_monitor.evidence.processes import HORIZON_YEARS, finding_of
-from calib_monitor.evidence.seasons import in_season, season_factor
+from calib_monitor.evidence.seasons import season_factor
 from calib_monitor.periods import PERIODS_A_YEAR, Period
 
 
@@ -72,12 +72,23 @@ class EarlyEvidence:
     def approximate(self) -> bool:
         return self.warning.approximate or self.development.learned_in is not None
 
-    def add(self, cohort: OpenCohort, through: Period) -> None:
+    @property
+    def oldest_open(self) -> Period:
+        """In the upcoming calendar period."""
+        oldest = self.upcoming.shifted(1 - self.monitor.calendar.ages)
+        return max(oldest, self.development.first_cohort(self.monitor))
+
+    def summed(self, cohort: OpenCohort) -> CohortSums:
+        """A cohort that was read whole, for the ages that it still has before it."""
+        age = max(self.upcoming.number - cohort.period.number, 0)
+        with np.errstate(all="ignore"):
+            return self.warning.summed(cohort.sample, range(age, self.monitor.calendar.ages))
+
+    def add(self, cohort: OpenCohort, sums: CohortSums, through: Period) -> None:
         """Cut the cohort into its ages in the calendar periods that are still to be settled."""
-        assert cohort.inspection.sample is not None
-        sample = in_season(cohort.inspection.sample, self.monitor, cohort.period)
-        prepared, envelope = self.warning.cohort(sample), self.development.envelope
-        shares = np.array([envelope.pattern, envelope.low, envelope.high]) * sample.expected
+        prepared = self.warning.cohort(sums, cohort.sample.take(cohort.eventful))
+        envelope = self.development.envelope
+        shares = np.array([envelope.pattern, envelope.low, envelope.high]) * sums.expected
         last = min(through, cohort.period.shifted(len(envelope) - 1))
         for period in max(self.upcoming, cohort.period).through(last):
             age, pending = period.number - cohort.period.number, self.pending[period]

@@ -3,10 +3,12 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from itertools import groupby
 
 from calib_monitor.config import Monitor
-from calib_monitor.early.cohorts import OpenCohort, read_cohorts
+from calib_monitor.early.cohorts import OpenCohort, open_cohorts
 from calib_monitor.early.evidence import EarlyEvidence, Pending
+from calib_monitor.early.summaries import Summary, can_be_summed_up
 from calib_monitor.evidence.batches import batches, require_unchanged
 from calib_monitor.evidence.findings import EarlyStep
 from calib_monitor.evidence.screen import Screen
@@ -25,6 +27,8 @@ MISSED_EVENTS = 7
 
 #: Gives the source's totals for each period, at least from the given one on.
 Surveyor = Callable[[Period | None], Mapping[Period, Totals]]
+#: Cohorts that are read together. One that comes with a summary has only its rows with events.
+_Batch = Iterator[tuple[OpenCohort, Summary | None]]
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,7 @@ class Progress:
     steps: dict[Period, EarlyStep] = field(default_factory=dict)
     #: By cohort, the rows that were set aside for the time of an event.
     set_aside: dict[Period, list[BadRow]] = field(default_factory=dict)
+    summaries: dict[Period, Summary] = field(default_factory=dict)
     wait: Wait | None = None
 
 
@@ -79,16 +84,16 @@ class Replay:
     events: Mapping[Period, float]
     #: What people decided about earlier waits, by their subjects.
     decisions: Mapping[str, str] = field(default_factory=dict)
+    #: What earlier runs have kept of the open cohorts.
+    summaries: Mapping[Period, Summary] = field(default_factory=dict)
 
     def __iter__(self) -> Iterator[Progress]:
         """One batch of cohorts is in memory at a time."""
-        evidence, monitor = self.evidence, self.evidence.monitor
-        oldest = evidence.upcoming.shifted(1 - monitor.calendar.ages)
-        oldest = max(oldest, evidence.development.first_cohort(monitor))
+        monitor, oldest = self.evidence.monitor, self.evidence.oldest_open
         totals = self.totals_since(oldest)
         cohorts = [cohort for cohort in totals if oldest <= cohort <= self.through]
         screen = Screen(monitor, monitor.quality.max_bad_share, newest=max(cohorts, default=None))
-        for batch in batches(cohorts, totals):
+        for batch in self._batches(cohorts, totals):
             progress = self._take(batch, totals, screen)
             yield progress
             if progress.wait:
@@ -97,15 +102,44 @@ class Replay:
         self._settle(self.through, progress)
         yield progress
 
-    def _take(
-        self, batch: list[Period], totals: Mapping[Period, Totals], screen: Screen
-    ) -> Progress:
-        progress, monitor = Progress(), self.evidence.monitor
-        for cohort in read_cohorts(self.source, monitor, batch, self.through):
+    def _batches(self, cohorts: list[Period], totals: Mapping[Period, Totals]) -> Iterator[_Batch]:
+        def is_summed_up(period: Period) -> bool:
+            return period in self.summaries and self.summaries[period].describes(totals[period])
+
+        for summed_up, group in groupby(cohorts, is_summed_up):
+            run = list(group)
+            if summed_up:
+                sizes = {p: Totals(int(min(totals[p].rows, abs(totals[p].outcome)))) for p in run}
+                yield from (self._eventful(batch, totals) for batch in batches(run, sizes))
+            else:
+                yield from (self._whole(batch, totals) for batch in batches(run, totals))
+
+    def _whole(self, batch: list[Period], totals: Mapping[Period, Totals]) -> _Batch:
+        rows = self.source.read(batch, events=True)
+        for cohort in open_cohorts(rows, self.evidence.monitor, batch, self.through):
+            require_unchanged(cohort.period, cohort.inspection, totals[cohort.period])
+            yield cohort, None
+
+    def _eventful(self, batch: list[Period], totals: Mapping[Period, Totals]) -> _Batch:
+        """Whatever a summary does not explain is judged on all of the cohort's rows."""
+        rows = self.source.read_eventful(batch)
+        for cohort in open_cohorts(rows, self.evidence.monitor, batch, self.through):
+            summary = self.summaries[cohort.period]
+            if summary.fits(cohort) and not _lost_events(cohort):
+                yield cohort, summary
+            else:
+                yield from self._whole([cohort.period], totals)
+
+    def _take(self, batch: _Batch, totals: Mapping[Period, Totals], screen: Screen) -> Progress:
+        progress, evidence = Progress(), self.evidence
+        for cohort, summary in batch:
             period, inspection = cohort.period, cohort.inspection
-            require_unchanged(period, inspection, totals[period])
             if not self._settle(period.shifted(-1), progress):
                 break
+            if summary:
+                evidence.add(cohort, summary.sums, self.through)
+                screen.admit(replace(inspection, rows=summary.totals.rows))
+                continue
             decision = None
             if hold := _unfit(cohort, screen):
                 held = hold.cause != "partial"
@@ -117,8 +151,12 @@ class Replay:
                 row for row in inspection.set_aside if row.reason.endswith(text.LEFT_OUT)
             ]
             if inspection.sample and decision != "skipped":
-                self.evidence.add(cohort, self.through)
+                evidence.add(cohort, sums := evidence.summed(cohort), self.through)
                 screen.admit(inspection)
+                stays_open = period.shifted(evidence.monitor.calendar.ages - 1) > self.through
+                passed = not hold and can_be_summed_up(cohort, may_overlap=screen.looks_back)
+                if stays_open and passed:
+                    progress.summaries[period] = Summary(totals[period], inspection.set_aside, sums)
         return progress
 
     def _settle(self, last: Period, progress: Progress) -> bool:
@@ -161,12 +199,15 @@ def _looks_unfinished(period: Period, pending: Pending, expected: float) -> bool
 
 
 def _unfit(cohort: OpenCohort, screen: Screen) -> Hold | None:
-    inspection = cohort.inspection
-    if hold := screen.hold(inspection, cohort.period, complete=False):
-        return hold
-    events = cohort.lost_events + cohort.count.sum()
-    if cohort.lost_events >= max(LOST_EVENTS, LOST_SHARE * events):
-        return Hold(
-            "lost_events", text.lost_events(cohort.lost_events, events, inspection.set_aside)
-        )
-    return screen.failed_assumption(inspection, cohort.period)
+    return (
+        screen.hold(cohort.inspection, cohort.period, complete=False)
+        or _lost_events(cohort)
+        or screen.failed_assumption(cohort.inspection, cohort.period)
+    )
+
+
+def _lost_events(cohort: OpenCohort) -> Hold | None:
+    lost, events = cohort.lost_events, cohort.lost_events + cohort.count.sum()
+    if lost < max(LOST_EVENTS, LOST_SHARE * events):
+        return None
+    return Hold("lost_events", text.lost_events(lost, events, cohort.inspection.set_aside))

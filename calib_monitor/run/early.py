@@ -1,5 +1,6 @@
 """The early warning's part of a run: its pattern, revisions, and each new calendar period."""
 
+import hashlib
 import logging
 import math
 from collections.abc import Iterator, Mapping
@@ -13,6 +14,7 @@ from calib_monitor.early import development
 from calib_monitor.early.development import Development
 from calib_monitor.early.evidence import EarlyEvidence
 from calib_monitor.early.replay import Progress, Replay, Surveyor, Wait, events_by_period, last_due
+from calib_monitor.early.summaries import Summary
 from calib_monitor.periods import PERIODS_A_YEAR, Period
 from calib_monitor.run.open_monitor import OpenMonitor, OvertakenError, Transaction, require_same
 from calib_monitor.store import early as stored
@@ -61,6 +63,9 @@ class EarlyPass:
             return self._wait(text.BACKDATED)
         if evidence.upcoming > self.through:
             return self._wait(None if self.periods else text.not_due(evidence.upcoming))
+        basis = hashlib.sha256(f"{self.opened.digest} {known}".encode()).hexdigest()
+        with self.opened.store.reading() as connection:
+            saved = stored.summaries(connection, self.epoch, basis)
         replay = Replay(
             self.opened.source,
             self.totals_since,
@@ -68,10 +73,11 @@ class EarlyPass:
             self.through,
             events,
             self.row.decisions,
+            {period: Summary.from_json(summary) for period, summary in saved.items()},
         )
         wait = None
         for progress in replay:
-            self._store(evidence, progress, events)
+            self._store(evidence, progress, events, basis)
             wait = progress.wait
         return self._wait(wait)
 
@@ -100,13 +106,19 @@ class EarlyPass:
             yield transaction
 
     def _store(
-        self, evidence: EarlyEvidence, progress: Progress, events: Mapping[Period, float]
+        self,
+        evidence: EarlyEvidence,
+        progress: Progress,
+        events: Mapping[Period, float],
+        basis: str,
     ) -> None:
         steps, alarm = progress.steps, evidence.alarm
         with self._transaction() as transaction:
             connection = transaction.connection
             for cohort, rows in progress.set_aside.items():
                 ledger.add_set_aside(connection, self.epoch, cohort.label, rows)
+            new = {period: summary.to_json() for period, summary in progress.summaries.items()}
+            stored.keep_summaries(connection, self.epoch, basis, new, evidence.oldest_open)
             if not steps:
                 return
             stored.append(connection, self.epoch, steps, events)

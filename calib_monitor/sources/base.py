@@ -120,7 +120,11 @@ class Source(Protocol):
         """The rows of these periods, which ascend and leave out only empty ones between them.
 
         With `events`, also when their outcomes became known, if the monitor names such a time.
+        A joined outcome may then be just the sum of those events.
         """
+
+    def read_eventful(self, periods: Sequence[Period]) -> Rows:
+        """The same with `events`, but rows that have none may be left out."""
 
     def triangle(self, since: Period | None) -> Triangle:
         """The events of the rows from `since` on, counted without fetching the rows."""

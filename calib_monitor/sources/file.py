@@ -18,6 +18,7 @@ from calib_monitor.sources.base import OUTCOME_LABELS, UNDATED_ROWS, Rows, Surve
 from calib_monitor.sources.file_join import OutcomeTable, join_outcomes
 from calib_monitor.sources.file_rows import (
     divide,
+    eventful,
     events_of,
     outcome_labels,
     reading_remarks,
@@ -95,6 +96,9 @@ class FileSource:
         members = [self._members.get(period, none) for period in periods]
         position = np.repeat(np.arange(len(members)), [len(own) for own in members])
         return replace(take(rows, np.concatenate([none, *members])), period=position)
+
+    def read_eventful(self, periods: Sequence[Period]) -> Rows:
+        return eventful(self.read(periods, events=True))
 
 
 def wanted_columns(monitor: Monitor) -> list[str]:

@@ -4,7 +4,7 @@ import math
 import pickle
 import tempfile
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import astuple, replace
 
 import numpy as np
@@ -30,6 +30,7 @@ from calib_monitor.sources.base import (
     Triangle,
 )
 from calib_monitor.sources.file import FileSource, read_outcomes, wanted_columns
+from calib_monitor.sources.file_rows import eventful
 from calib_monitor.text.sentences import listing
 
 #: Small files are taken together, until their cells have this size.
@@ -137,14 +138,21 @@ class FolderSource:
         return {cell: n for cell, n in self._triangle.items() if since is None or cell[0] >= since}
 
     def read(self, periods: Sequence[Period], *, events: bool = False) -> Rows:
-        pieces = []
+        rows = self._together(self._pieces(periods))
+        return rows if events else replace(rows, events=None)
+
+    def read_eventful(self, periods: Sequence[Period]) -> Rows:
+        return self._together(map(eventful, self._pieces(periods)))
+
+    def _pieces(self, periods: Sequence[Period]) -> Iterator[Rows]:
         for position, period in enumerate(periods):
             for offset in self._offsets.get(period, ()):
                 self._shelf.seek(offset)
                 piece: Rows = pickle.load(self._shelf)
-                pieces.append(replace(piece, period=piece.period + position))
-        rows = _joined(pieces) if pieces else self._nothing
-        return rows if events else replace(rows, events=None)
+                yield replace(piece, period=piece.period + position)
+
+    def _together(self, pieces: Iterable[Rows]) -> Rows:
+        return _joined(found) if (found := list(pieces)) else self._nothing
 
 
 def _added(parts: Sequence[Totals]) -> Totals:

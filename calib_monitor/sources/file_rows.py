@@ -188,3 +188,10 @@ def _renumbered(events: Events, positions: Ints) -> Events:
     kept = np.flatnonzero(row >= 0)
     kept = kept[np.argsort(row[kept], kind="stable")]
     return Events(row[kept], events.count[kept], events.known_on[kept], events.row_day[kept])
+
+
+def eventful(rows: Rows) -> Rows:
+    """Those that have an event, or an outcome that cannot be read."""
+    assert rows.events is not None
+    unreadable = rows.unreadable.get("outcome", pd.Series()).index.to_numpy(np.int64)
+    return take(rows, np.union1d(rows.events.row, unreadable))

@@ -3,6 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from datetime import date
 from itertools import chain, groupby
 from operator import itemgetter
 from typing import Any
@@ -30,7 +31,7 @@ from calib_monitor.sources.base import (
 from calib_monitor.sources.database import Chunks, Database
 from calib_monitor.sources.dialects import Kind
 from calib_monitor.sources.expressions import Select
-from calib_monitor.sources.sql_events import days_of, event_lines, joined_events, own_events
+from calib_monitor.sources.sql_events import days_of, joined_events, own_events, rows_with_events
 from calib_monitor.sources.sql_triangle import count_triangle
 from calib_monitor.sources.statements import Statements
 from calib_monitor.sources.time_column import FIRST_DAY
@@ -48,6 +49,8 @@ class SqlSource:
         self._statements = Statements(database, monitor)
         self._slots = self._statements.slots
         self._sizes: dict[Period, int] = {}
+        #: The statuses that the survey found and that are no event, as the database spells them.
+        self._quiet: set[object] = set()
         self._event = {label.strip().casefold() for label in monitor.event}
         self._earliest = monitor.outcomes is not None and monitor.outcomes.aggregate == "any"
         probe = self._statements.rows(FIRST_DAY, FIRST_DAY).limit(0)
@@ -61,7 +64,10 @@ class SqlSource:
         undated: Counter[object] = Counter()
         labels: Counter[str] = Counter()
         for slot, *group in rows(statements.totals(since.start if since else None)):
-            status = _trimmed(group.pop(0)) if statements.statuses else ""
+            spelled = group.pop(0) if statements.statuses else None
+            status = _trimmed(spelled)
+            if spelled is not None and not self._is_event(status):
+                self._quiet.add(spelled)
             if (period := self._slots.period(slot)) is None:
                 undated[slot] += group[0]
             elif not (since and period < since):
@@ -129,20 +135,45 @@ class SqlSource:
         )
 
     def read(self, periods: Sequence[Period], *, events: bool = False) -> Rows:
-        start, end = (periods[0].start, periods[-1].end) if periods else (FIRST_DAY, FIRST_DAY)
         statements = self._statements
-        statement = statements.rows(start, end, events=events)
+        if events and statements.known:
+            statement = rows_with_events(statements, *_days(periods), eventful=False)
+            return self._read(statement, periods, events=True)
+        return self._read(statements.rows(*_days(periods)), periods)
+
+    def read_eventful(self, periods: Sequence[Period]) -> Rows:
+        quiet = sorted(self._quiet, key=str)
+        statement = rows_with_events(self._statements, *_days(periods), eventful=True, quiet=quiet)
+        # Statuses are the user's text, which must be bound.
+        return self._read(statement, periods, events=True, binds=bool(quiet))
+
+    def _read(
+        self,
+        statement: Select,
+        periods: Sequence[Period],
+        *,
+        events: bool = False,
+        binds: bool = False,
+    ) -> Rows:
+        statements = self._statements
         large = sum(self._sizes.get(period, ARROW_ROWS) for period in periods) >= ARROW_ROWS
-        fetched = self._fetch_arrow(statement) if large else None
+        fetched = self._fetch_arrow(statement) if large and not binds else None
         packed, extra = fetched or self._fetch(statement, list(statements.extra))
-        slots = packed.pop(0)
-        distinct, codes = cells.coded(slots)
+        distinct, codes = cells.coded(packed[0])
         places: dict[Period | None, int] = {period: i for i, period in enumerate(periods)}
         lookup = [places.get(self._slots.period(slot), -1) for slot in distinct.to_pylist()]
         position = np.array(lookup, np.int64)[codes]
-        if not (wanted := position >= 0).all():
-            slots, *packed = (_only(parts, wanted) for parts in (slots, *packed))
+        wanted, lines = position >= 0, []
+        if events and statements.join:
+            number = cells.numbers(packed.pop())[0]
+            details = [packed.pop() for _ in range(3 if statements.join.value else 2)][::-1]
+            columns = [*packed[1 : 1 + len(statements.ids)], *details]
+            lines = [_only(parts, wanted & (number > 0)) for parts in columns]
+            wanted &= ~(number > 1)
+        if not wanted.all():
+            packed = [_only(parts, wanted) for parts in packed]
             position, extra = position[wanted], extra[wanted].reset_index(drop=True)
+        slots = packed.pop(0)
         ids = {name: packed.pop(0) for name in statements.ids}
         read = {role: cells.numbers(packed.pop(0)) for role in statements.numbers}
         numbers = {role: values for role, (values, _) in read.items()}
@@ -153,8 +184,8 @@ class SqlSource:
         if events and (known := statements.known):
             days = days_of(self._slots, slots)
             if statements.join:
-                lines = self._fetch_lines(event_lines(statements, start, end), large=large)
                 found = joined_events([*ids.values()], days, lines, known, earliest=self._earliest)
+                numbers["outcome"] += np.bincount(found.row, found.count, len(position))
             else:
                 found = own_events(numbers["outcome"], days_of(known, packed.pop(0)), days)
         index = pd.RangeIndex(len(position))
@@ -185,10 +216,6 @@ class SqlSource:
                 return None
         return [column.chunks for column in table], pd.DataFrame(index=range(len(table)))
 
-    def _fetch_lines(self, statement: Select, *, large: bool) -> list[list[pa.Array]]:
-        table = read_arrow(self._database, statement) if large else None
-        return self._fetch(statement, [])[0] if table is None else [c.chunks for c in table]
-
     def _fetch(self, statement: Select, names: Sequence[str]) -> _Fetched:
         """`names` are those of the last columns, the extra ones."""
         width = len(statement.selected_columns) - len(names)
@@ -205,6 +232,10 @@ class SqlSource:
 
         self._database.stream(statement, gather)
         return packed, pd.DataFrame(extra, pd.RangeIndex(sum(map(len, packed[0]))))
+
+
+def _days(periods: Sequence[Period]) -> tuple[date, date]:
+    return (periods[0].start, periods[-1].end) if periods else (FIRST_DAY, FIRST_DAY)
 
 
 def _only(parts: Sequence[pa.Array], wanted: Bools) -> list[pa.Array]:

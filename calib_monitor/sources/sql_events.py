@@ -6,15 +6,18 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import sqlalchemy as sa
 from numpy.typing import NDArray
 
 from calib_core.arrays import Floats
 from calib_monitor.limits import LARGEST
 from calib_monitor.sources import cells
 from calib_monitor.sources.base import Events
-from calib_monitor.sources.expressions import Select, grouped, listed
+from calib_monitor.sources.dialects import Kind, constant
+from calib_monitor.sources.expressions import Select, grouped, listed, numbered
+from calib_monitor.sources.relations import Column
 from calib_monitor.sources.sql_join import present
-from calib_monitor.sources.statements import Statements
+from calib_monitor.sources.statements import LIST_VALUES, Statements
 from calib_monitor.sources.time_column import Slots
 
 Parts = Sequence[pa.Array]
@@ -33,21 +36,41 @@ def own_events(outcome: Floats, known_on: Days, row_days: Days) -> Events:
     return Events(row, outcome[row], known_on[row], row_days[row])
 
 
-def event_lines(statements: Statements, start: date, end: date) -> Select:
-    """For the rows of these days: the ids, an event's slot, its value if any, and its copies."""
-    join, known = statements.join, statements.known
-    assert join is not None
+def rows_with_events(
+    statements: Statements, start: date, end: date, *, eventful: bool, quiet: Sequence[object] = ()
+) -> Select:
+    """As `Statements.rows`, with the slot of each row's event before the extras.
+
+    With a join, a row comes once for each of its distinct events, and has that event's slot, value
+    if any, copies and number. Its outcome is then 0.
+
+    `eventful` leaves out rows that surely have no event, as those of a `quiet` status.
+    """
+    join, known, zero = statements.join, statements.known, constant(0)
     assert known is not None
-    details = [known.sql, *([statements.summand(join.value)] if join.value else [])]
-    origin, columns = join.to(grouped(join.keyed(details), join.width + len(details)))
-    conditions = statements.slots.between(start, end), present(columns[-1])
-    return listed([*statements.ids.values(), *columns[join.width :]], origin, *conditions)
+    origin, numbers, events = statements.scored.sql, statements.numbers, [known.sql]
+    if join:
+        details = [known.sql, *([statements.summand(join.value)] if join.value else [])]
+        groups = grouped(join.keyed(details), join.width + len(details)).subquery()
+        keys, rest = list(groups.c)[: join.width], list(groups.c)[join.width :]
+        number = numbered("row_number", partition_by=keys, order_by=rest)
+        origin, columns = join.to(listed([*keys, *rest, number], groups))
+        numbers = numbers | {"outcome": Column(zero, Kind.NUMBER)}
+        events, has_one = columns[join.width :], present(columns[-1])
+    elif (status := statements.status) is not None:
+        has_one = status.not_in(quiet[:LIST_VALUES]) if quiet else status.is_not(None)
+    else:
+        outcome = numbers["outcome"]
+        nonzero = sa.func.coalesce(statements.summand(outcome), constant(1)) != zero
+        has_one = outcome.sql.is_not(None) & nonzero
+    conditions = [statements.slots.between(start, end), *([has_one] if eventful else [])]
+    return listed(statements.columns(numbers, events), origin, *conditions)
 
 
 def joined_events(
     ids: Sequence[Parts], row_days: Days, lines: Sequence[Parts], known: Slots, *, earliest: bool
 ) -> Events:
-    """The events of the rows with these ids, from the columns of `event_lines`."""
+    """The events of the rows with these ids, from the ids, slot, value and copies of each event."""
     size, keys = len(row_days), [f"id{i}" for i in range(len(ids))]
     codes = [cells.coded([*own, *theirs])[1] for own, theirs in zip(ids, lines, strict=False)]
     slots, *values, copies = lines[len(ids) :]

@@ -1,8 +1,7 @@
 """The statements that read one monitor's rows and totals."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
-from typing import Any
 
 import sqlalchemy as sa
 from sqlalchemy import func
@@ -11,7 +10,7 @@ from calib_monitor.config import Monitor
 from calib_monitor.errors import ConfigError
 from calib_monitor.sources.database import Database
 from calib_monitor.sources.dialects import Kind, Sql, constant
-from calib_monitor.sources.expressions import Select, grouped, listed
+from calib_monitor.sources.expressions import Select, grouped, listed, numbered
 from calib_monitor.sources.relations import Column, find_relation
 from calib_monitor.sources.sql_join import Join
 from calib_monitor.sources.time_column import Slots, time_slots
@@ -66,18 +65,20 @@ class Statements:
     def statuses(self) -> list[Sql]:
         return [] if self.status is None else [self.status]
 
-    def rows(self, start: date, end: date, *, events: bool = False) -> Select:
-        """The slot, ids, numbers, status, labels, the slot of a row's own event, and the extras."""
-        columns = [
+    def rows(self, start: date, end: date) -> Select:
+        """The slot, ids, numbers, status, labels and extras."""
+        return listed(self.columns(self.numbers), self._joined, self.slots.between(start, end))
+
+    def columns(self, numbers: Mapping[str, Column], events: Sequence[Sql] = ()) -> list[Sql]:
+        return [
             self.slots.sql,
             *self.ids.values(),
-            *map(self._value, self.numbers.values()),
+            *map(self._value, numbers.values()),
             *self.statuses,
             *self.labels.values(),
-            *([self.known.sql] if events and self.known and not self.join else []),
+            *events,
             *(self._value(c) if c.kind is Kind.NUMBER else c.sql for c in self.extra.values()),
         ]
-        return listed(columns, self._joined, self.slots.between(start, end))
 
     def since(self, start: date | None) -> list[Sql]:
         return [self.slots.from_about(start)] if start else []
@@ -110,9 +111,7 @@ class Statements:
     def recurring(self) -> Select:
         """Rows that share their outcomes with another: a number for each group, slot and ids."""
         assert self.join is not None
-        # Some dialects drop the brackets of a function without arguments.
-        rank: Any = sa.literal_column("dense_rank()")
-        group = sa.over(rank, order_by=self.join.keys)
+        group = numbered("dense_rank", order_by=self.join.keys)
         copies = func.count().over(partition_by=self.join.keys)
         columns = [group, self.slots.sql, *self.ids.values(), copies]
         rows = listed(columns, self._joined, self.join.matched).subquery()

@@ -1,15 +1,15 @@
-"""An epoch's early warning, and the calendar periods counted in it."""
+"""An epoch's early warning, the calendar periods counted in it, and its open cohorts."""
 
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-from sqlalchemy import Connection, insert, select, update
+from sqlalchemy import Connection, delete, insert, select, update
 
 from calib_monitor.evidence.findings import EarlyStep
 from calib_monitor.periods import Period, now
 from calib_monitor.store.ledger import Epoch
-from calib_monitor.store.schema import early_periods, early_warnings
+from calib_monitor.store.schema import early_periods, early_warnings, open_cohorts
 
 
 def find(connection: Connection, epoch: Epoch) -> Any:
@@ -52,3 +52,20 @@ def latest(connection: Connection, epoch: Epoch, last: int) -> dict[Period, Any]
 
 def note_events(connection: Connection, period_id: int, events: float) -> None:
     connection.execute(update(early_periods).filter_by(id=period_id).values(events_now=events))
+
+
+def summaries(connection: Connection, epoch: Epoch, basis: str) -> dict[Period, str]:
+    rows = connection.execute(select(open_cohorts).filter_by(epoch_id=epoch.id, basis=basis))
+    return {Period(row.start, epoch.settings["period"]): row.summary for row in rows}
+
+
+def keep_summaries(
+    connection: Connection, epoch: Epoch, basis: str, new: Mapping[Period, str], oldest: Period
+) -> None:
+    """Those from before the `oldest` open cohort go."""
+    start = open_cohorts.c.start
+    outdated = (start < oldest.start) | start.in_([period.start for period in new])
+    connection.execute(delete(open_cohorts).filter_by(epoch_id=epoch.id).where(outdated))
+    if new:
+        rows = [{"start": period.start, "summary": saved} for period, saved in new.items()]
+        connection.execute(insert(open_cohorts).values(epoch_id=epoch.id, basis=basis), rows)

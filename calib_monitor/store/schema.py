@@ -297,6 +297,16 @@ early_periods = _table(
     UniqueConstraint("epoch_id", "start"),
 )
 
+#: A cache. Without its line, a cohort is read whole.
+open_cohorts = _table(
+    "open_cohorts",
+    _parent("epoch"),
+    _required("start", Date),
+    _required("basis", Text),  # A digest of the config and the pattern that it was made under.
+    _required("summary", Text),  # early.summaries.Summary
+    UniqueConstraint("epoch_id", "start"),
+)
+
 _UNRESOLVED = text("state != 'resolved'")
 
 alerts = _table(

@@ -48,14 +48,20 @@ def assert_events(warehouse, monkeypatch, expected, since=None, **settings):
         periods = list(source.survey(None).totals)
         for size, chosen in ((10**9, periods), (1, periods[-1:])):
             monkeypatch.setattr(sql, "ARROW_ROWS", size)
-            rows = source.read(chosen, events=True)
-            events = rows.events
-            columns = rows.ids["id"][events.row], events.row_day, events.known_on, events.count
-            found = Counter(zip(*(column.tolist() for column in columns), strict=True))
-            assert found == Counter(e for e in expected if month_of(e[1]) in chosen)
-        plain = source.read(chosen)
-        assert plain.events is None
-        np.testing.assert_array_equal(np.sort(rows.numbers.outcome), np.sort(plain.numbers.outcome))
+            plain, due = source.read(chosen), [e for e in expected if month_of(e[1]) in chosen]
+            whole, eventful = source.read(chosen, events=True), source.read_eventful(chosen)
+            for rows in (whole, eventful):
+                events = rows.events
+                columns = rows.ids["id"][events.row], events.row_day, events.known_on, events.count
+                found = zip(*(column.tolist() for column in columns), strict=True)
+                assert Counter(found) == Counter(due)
+                assert rows.numbers.outcome.sum() == sum(entry[3] for entry in due)
+            assert plain.events is None
+            assert sorted(whole.ids["id"]) == sorted(plain.ids["id"])
+            quiet = plain.ids["id"][plain.numbers.outcome == 0]
+            assert (
+                "value" in settings.get("outcomes", {}) or not eventful.ids["id"].isin(quiet).any()
+            )
         triangle = Counter()
         for _, day, known, count in expected:
             if not since or day >= since.start:
