@@ -44,7 +44,7 @@ def _require_evidence(view: MonitorPage) -> None:
     if not view.has_evidence:
         raise NotFoundError(
             f"{view.status.name} has no evidence to report yet; "
-            "`calibwatch run` takes up every closed period"
+            "`calibwatch run` counts every closed period"
         )
 
 

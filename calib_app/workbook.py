@@ -13,7 +13,7 @@ from calib_monitor.text.interval import interval_sentence
 
 _NOTES = {
     "log_e": "The natural log of the evidence; 1e9 stands for infinity.",
-    "ae_low, ae_high": "The true actual / expected of all periods so far. It holds at all times.",
+    "ae_low, ae_high": "The true actual / expected so far, valid however often you look.",
     "ae, gini, psi": "These describe, and raise no alert. No evidence is not proof of calibration.",
 }
 

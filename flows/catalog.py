@@ -98,7 +98,7 @@ class Catalog:
 
     async def _skip(self, runs: Iterable[Any]) -> None:
         for run in runs:
-            state: Any = Cancelled(name="Skipped", message="Another run does its work.")
+            state: Any = Cancelled(name="Skipped", message="An earlier run covers this one.")
             with suppress(ObjectNotFound):
                 await self._client.set_flow_run_state(run.id, state)
 

@@ -96,7 +96,7 @@ async def _reload(path: Path, catalog: Catalog) -> None:
     try:
         config = await asyncio.to_thread(load_config, path)
     except ConfigError as error:
-        _tell(f"Runs fail until the config is mended: {error}")
+        _tell(f"Runs fail until the config is corrected: {error}")
     else:
         await catalog.write(deployments_of(config))
         _tell(f"The config has changed; now serving {counted(len(config.monitors), 'monitor')}.")

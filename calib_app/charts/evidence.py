@@ -28,19 +28,20 @@ def evidence_chart(
             layout["shapes"].append(_likely_start(labels, finding.start))
     caption = (
         "Evidence starts at 1 and grows when outcomes contradict the predictions. For a "
-        f"calibrated model, the chance that it ever reaches the dashed line is at most "
-        f"{100 * alpha:g}%. The dotted eHL component is a slower test within it, which learns "
-        "errors of any shape; alone it raises no alert. "
-        f"The scale is logarithmic{', and compressed at its ends' * scale.compressed}."
+        "calibrated model, the chance that it ever reaches the dashed line is at most "
+        f"{100 * alpha:g}%. The dotted line is one part of that evidence: the eHL test, which is "
+        "slower but can learn an error of any shape. It raises no alert by itself. The scale is "
+        f"logarithmic{', and compressed at its ends' * scale.compressed}."
     )
     return Chart("Evidence by period", caption, data, layout)
 
 
 def early_chart(steps: Sequence[EarlyStep], alpha: float) -> Chart:
     caption = (
-        "The early evidence bets on each calendar period's events, in all business that is still "
-        "open. For a calibrated model whose events become known at the usual speed, the chance "
-        f"that it ever reaches the dashed line is at most {100 * alpha:g}%."
+        "The early evidence comes from the events that became known in each calendar period, in "
+        "all business that is still open. For a calibrated model whose events become known at "
+        "the usual speed, the chance that it ever reaches the dashed line is at most "
+        f"{100 * alpha:g}%."
     )
     labels, log_es = [step.period for step in steps], [step.log_e for step in steps]
     return Chart(

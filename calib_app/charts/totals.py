@@ -49,7 +49,7 @@ def totals_chart(steps: Sequence[Step], tolerance: float) -> Chart | None:
     if ratios and (band := _band(steps)):
         data.insert(0, band)
         upright = chart.axis(range=_range(steps[-1], values, points["error_y"], tolerance))
-        caption += " The shaded band holds the true ratio of all periods so far, at all times."
+        caption += " The shaded band is the interval for the true ratio of all periods so far."
     layout = {"xaxis": chart.period_axis(labels), "yaxis": upright, "shapes": shapes}
     return Chart(f"{name} by period", caption, data, layout)
 

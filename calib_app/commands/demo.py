@@ -21,7 +21,7 @@ def demo(
     ] = None,
     data: Annotated[
         Literal["motor", "snapshots"] | None,
-        typer.Option(help="Only write the database of this walk-through of the manual."),
+        typer.Option(help="Only write the simulated database for a walk-through in the manual."),
     ] = None,
 ) -> None:
     """Run four simulated models through the real flow, and show the result.

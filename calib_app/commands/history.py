@@ -61,7 +61,7 @@ def history(
     elif chosen and periods:
         print_table(_HEADERS, (_row(period, chosen.alarm_period) for period in periods))
     else:
-        say(f"{name} has no evidence yet; `calibwatch run` takes up every closed period.")
+        say(f"{name} has no evidence yet; `calibwatch run` counts every closed period.")
 
 
 def _row(period: "StoredPeriod", alarm_period: str | None) -> list[object]:

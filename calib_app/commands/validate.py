@@ -77,7 +77,7 @@ def validate(
     elif status is Exit.NO_EVIDENCE:
         say("The config is valid. Next: calibwatch run", "green")
     elif status is Exit.HELD:
-        say("The config is valid, but a run would hold data until it is mended or accepted.")
+        say("The config is valid, but a run would hold data until it is corrected or accepted.")
     raise typer.Exit(status)
 
 

@@ -165,7 +165,7 @@ def _family(columns: dict[str, str], values: dict[str, Floats]) -> tuple[str, st
     outcome = values.get("outcome", np.empty(0))
     outcome = outcome[np.isfinite(outcome)]
     if not outcome.size:
-        return Guess.family, "a mere default, since no outcomes were found"
+        return Guess.family, "only a default, since no outcomes were found"
     words = set().union(*map(_words, columns.values()))
     events = outcome[outcome != 0]
     small = not events.size or _mostly(events <= 1)

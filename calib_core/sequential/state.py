@@ -89,5 +89,5 @@ def _typed(value: Any, kind: Any) -> Any:
     else:
         sound = value in arguments if origin is Literal else isinstance(value, kind)
     if not sound:
-        raise ValueError(f"it holds {value!r:.40} where that cannot stand")
+        raise ValueError(f"it holds the invalid value {value!r:.40}")
     return value

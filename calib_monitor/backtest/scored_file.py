@@ -149,7 +149,7 @@ def read_scored(path: Path, model: Model, reading: Reading) -> ScoredFile:
     inspection = inspect_rows(rows, model, members=members)
     screen = Screen(model, reading.max_bad_share, spell=as_flag)
     if hold := screen.hold(inspection):
-        cure = "Mend the file" + ", or raise --max-bad-share" * (hold.cause == "bad_rows")
+        cure = "Correct the file" + ", or raise --max-bad-share" * (hold.cause == "bad_rows")
         raise HeldError(
             f"{table.name} is held, and was not used.\n{hold.message}\n{cure}.", inspection
         )

@@ -120,7 +120,9 @@ class Outcomes(_Place):
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if (self.aggregate == "sum") != (self.value is not None):
-            raise ValueError("value names the column to add up: sum needs it, and only sum")
+            raise ValueError(
+                "value names the column to add up; give it with sum, and only with sum"
+            )
         return self
 
 

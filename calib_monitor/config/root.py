@@ -45,8 +45,8 @@ class Config(Section):
         for name in monitors:
             if not (name.strip(". ") and name.isprintable() and len(name) <= NAME_LENGTH):
                 raise ValueError(
-                    f"{name[:NAME_LENGTH]!r} is no name: use up to {NAME_LENGTH} printable "
-                    "characters, and more than dots"
+                    f"{name[:NAME_LENGTH]!r} is not a valid name: use up to {NAME_LENGTH} "
+                    "printable characters, and not only dots"
                 )
         return monitors
 

@@ -165,7 +165,7 @@ class Table:
         # Where commas part the fields, a point is the decimal mark.
         if self.separator == "," and not pc.any(pc.match_substring(column.cells, ",")).as_py():
             return "."
-        cause = f"{self._cell(column, row)}, where the mark may part decimals or thousands"
+        cause = f"{self._cell(column, row)}, where the mark may separate decimals or thousands"
         raise ambiguous(cause, "decimal", ".,")
 
     def _cell(self, column: Column, row: int) -> str:

@@ -65,8 +65,8 @@ def hold_reason(
         return Hold(
             "partial",
             f"It has {counted(inspection.rows, 'row')}, where recent periods had about "
-            f"{statistics.median(recent_rows):,.0f}, so it may be only partly loaded. It is taken "
-            "once it has grown, or a later period has rows.",
+            f"{statistics.median(recent_rows):,.0f}, so it may be only partly loaded. It is "
+            "counted once it has grown, or a later period has rows.",
         )
     return None
 

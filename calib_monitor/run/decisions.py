@@ -37,7 +37,7 @@ def accept(
         with store.writing() as connection:
             ledger.lock_monitor(connection, name)
             if holds.current_hold(connection, epoch) != held:
-                raise InputError(f"a run has just changed what {name} holds; look again")
+                raise InputError(f"a run has just changed what is held for {name}; try again")
             decision = "skipped" if skip else "accepted"
             holds.decide(connection, held.id, decision, by, note)
             if undated:
@@ -69,7 +69,7 @@ def _accept_early(
     with store.writing() as connection:
         ledger.lock_monitor(connection, name)
         if early.find(connection, epoch) != warning:
-            raise InputError(f"a run has just changed what {name} holds; look again")
+            raise InputError(f"a run has just changed what is held for {name}; try again")
         decisions = warning.decisions | {warning.held["subject"]: decision}
         early.change(connection, epoch, decisions=decisions, held=None, waiting=None)
         AlertBook(connection, epoch.monitor_id, epoch.id, ()).resolve(
@@ -102,13 +102,13 @@ def new_epoch(
         confirm(
             f"{name}: epoch {old.number} will end and be kept, and its alerts will be resolved. "
             f"Epoch {old.number + 1} will test the predictions made "
-            f"{f'from {first_day} on' if first_day else 'from the start'}, with a new α."
+            f"{f'from {first_day} on' if first_day else 'from the start'}, as a new test."
         )
         with opened.store.writing() as connection:
             monitor_id = ledger.lock_monitor(connection, name)
             present = _epoch(connection, name)
             if (present.id, present.periods) != (old.id, old.periods):
-                raise InputError(f"a run has just moved {name} on; try again")
+                raise InputError(f"a run has just counted more of {name}; try again")
             if held := holds.current_hold(connection, old):
                 holds.decide(connection, held.id, "cleared", SYSTEM, None)
             alerts = AlertBook(connection, monitor_id, old.id, ())

@@ -180,7 +180,7 @@ class EarlyPass:
                 column = str(self.monitor.outcome_time)
                 alerts.raise_alert(notices.early_revision(changes, column, paused=paused))
             elif news:
-                alerts.clear("revision", "The source holds again what was counted.", group=GROUP)
+                alerts.clear("revision", "The source again matches what was counted.", group=GROUP)
             return paused and bool(alerts.unresolved("revision", GROUP))
 
 

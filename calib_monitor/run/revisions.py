@@ -37,4 +37,4 @@ def note_revisions(transaction: Transaction, pairs: Mapping[Period, tuple[Totals
         transaction.alerts.resolve("revision", by=SYSTEM, note="Replaced by a newer change.")
         transaction.alerts.raise_alert(notices.revision(changes))
     elif restored and restored == known.keys():
-        transaction.alerts.clear("revision", "The source holds again what was counted.")
+        transaction.alerts.clear("revision", "The source again matches what was counted.")

@@ -46,6 +46,8 @@ def _sqlite(database: Database, sql: str) -> pa.Table | None:
 
     def work() -> pa.Table:
         with driver.connect(uri, autocommit=True) as link, link.cursor() as cursor:
+            for statement in database.opening:
+                _fetch(cursor, statement)
             cursor.adbc_statement.set_options(**{"adbc.sqlite.query.batch_rows": str(BATCH_ROWS)})
             return _fetch(cursor, sql)
 

@@ -30,9 +30,3 @@ def grouped(rows: Select, keys: int, total: Callable[[Sql], Sql] = sa.func.sum) 
 def whole(total: Callable[[Sql], Sql]) -> Callable[[Sql], Sql]:
     """An aggregate that is null if any of its values is. SQL's own would skip those."""
     return lambda value: sa.case((sa.func.count(value) == sa.func.count(), total(value)))
-
-
-def numbered(function: str, **window: Any) -> Sql:
-    # Some dialects drop the brackets of a function without arguments.
-    called: Any = sa.literal_column(f"{function}()")
-    return sa.over(called, **window)

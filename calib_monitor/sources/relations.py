@@ -107,7 +107,7 @@ def _table(
         schema = _schema(catalog, schema, f"{key}.{'schema' if section.schema_name else 'table'}")
     tables = _tables(catalog, schema)
     if (table := _spelling(name, tables)) is None:
-        cure = near_miss(name, tables) if tables else "none is to be seen there"
+        cure = near_miss(name, tables) if tables else "this account sees no table there"
         raise ConfigError(f"{key}.table: there is no table or view {name!r}; {cure}")
     # Where names fold to capitals, the catalog's spelling tells SQLAlchemy whether to quote.
     return schema, table if catalog.dialect.requires_name_normalize else sa.quoted_name(table, True)

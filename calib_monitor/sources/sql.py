@@ -31,7 +31,13 @@ from calib_monitor.sources.base import (
 from calib_monitor.sources.database import Chunks, Database
 from calib_monitor.sources.dialects import Kind
 from calib_monitor.sources.expressions import Select
-from calib_monitor.sources.sql_events import days_of, joined_events, own_events, rows_with_events
+from calib_monitor.sources.sql_events import (
+    days_of,
+    joined_events,
+    own_events,
+    repeats,
+    rows_with_events,
+)
 from calib_monitor.sources.sql_triangle import count_triangle
 from calib_monitor.sources.statements import Statements
 from calib_monitor.sources.time_column import FIRST_DAY
@@ -165,11 +171,12 @@ class SqlSource:
         position = np.array(lookup, np.int64)[codes]
         wanted, lines = position >= 0, []
         if events and statements.join:
-            number = cells.numbers(packed.pop())[0]
             details = [packed.pop() for _ in range(3 if statements.join.value else 2)][::-1]
-            columns = [*packed[1 : 1 + len(statements.ids)], *details]
-            lines = [_only(parts, wanted & (number > 0)) for parts in columns]
-            wanted &= ~(number > 1)
+            matched = wanted & (cells.numbers(details[-1])[0] > 0)
+            # The slot, the ids and the prediction.
+            row = [_only(parts, matched) for parts in packed[: len(statements.ids) + 2]]
+            details = [_only(parts, matched) for parts in details]
+            wanted[matched], lines = ~repeats(row, details), [*row[1:-1], *details]
         if not wanted.all():
             packed = [_only(parts, wanted) for parts in packed]
             position, extra = position[wanted], extra[wanted].reset_index(drop=True)

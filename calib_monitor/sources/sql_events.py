@@ -9,12 +9,12 @@ import pyarrow as pa
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from calib_core.arrays import Floats
+from calib_core.arrays import Bools, Floats
 from calib_monitor.limits import LARGEST
 from calib_monitor.sources import cells
 from calib_monitor.sources.base import Events
 from calib_monitor.sources.dialects import Kind, constant
-from calib_monitor.sources.expressions import Select, grouped, listed, numbered
+from calib_monitor.sources.expressions import Select, grouped, listed
 from calib_monitor.sources.relations import Column
 from calib_monitor.sources.sql_join import present
 from calib_monitor.sources.statements import LIST_VALUES, Statements
@@ -42,7 +42,7 @@ def rows_with_events(
     """As `Statements.rows`, with the slot of each row's event before the extras.
 
     With a join, a row comes once for each of its distinct events, and has that event's slot, value
-    if any, copies and number. Its outcome is then 0.
+    if any, and copies. Its outcome is then 0.
 
     `eventful` leaves out rows that surely have no event, as those of a `quiet` status.
     """
@@ -51,10 +51,7 @@ def rows_with_events(
     origin, numbers, events = statements.scored.sql, statements.numbers, [known.sql]
     if join:
         details = [known.sql, *([statements.summand(join.value)] if join.value else [])]
-        groups = grouped(join.keyed(details), join.width + len(details)).subquery()
-        keys, rest = list(groups.c)[: join.width], list(groups.c)[join.width :]
-        number = numbered("row_number", partition_by=keys, order_by=rest)
-        origin, columns = join.to(listed([*keys, *rest, number], groups))
+        origin, columns = join.to(grouped(join.keyed(details), join.width + len(details)))
         numbers = numbers | {"outcome": Column(zero, Kind.NUMBER)}
         events, has_one = columns[join.width :], present(columns[-1])
     elif (status := statements.status) is not None:
@@ -63,8 +60,20 @@ def rows_with_events(
         outcome = numbers["outcome"]
         nonzero = sa.func.coalesce(statements.summand(outcome), constant(1)) != zero
         has_one = outcome.sql.is_not(None) & nonzero
-    conditions = [statements.slots.between(start, end), *([has_one] if eventful else [])]
-    return listed(statements.columns(numbers, events), origin, *conditions)
+    within = statements.slots.between(start, end)
+    condition = statements.dialect.among(has_one, [within]) if eventful else within
+    return listed(statements.columns(numbers, events), origin, condition)
+
+
+def repeats(rows: Sequence[Parts], events: Sequence[Parts]) -> Bools:
+    """Which lines are not their row's first, given columns that tell apart rows, and events."""
+    row, event = (_numbered(columns) for columns in (rows, events))
+    return np.asarray(event != event.groupby(row).transform("min"))
+
+
+def _numbered(columns: Sequence[Parts]) -> "pd.Series[int]":
+    frame = pd.DataFrame({at: cells.coded(column)[1] for at, column in enumerate(columns)})
+    return frame.groupby(list(frame), sort=False).ngroup()
 
 
 def joined_events(

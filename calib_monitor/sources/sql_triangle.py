@@ -1,19 +1,20 @@
 """Events counted in the database, by their row's period and the period in which they became known.
 
-Only Python knows a slot's period. So the distinct slots are fetched first, and the statement that
-counts is told which ranges of them make each period.
+Only Python knows a slot's period. So the events' distinct slots are fetched first, and the
+statement that counts is told which ranges of them make each period.
 """
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from itertools import groupby
+from functools import cache
+from itertools import chain, groupby
 from typing import Any
 
 import sqlalchemy as sa
 
 from calib_monitor.periods import Period
 from calib_monitor.sources.base import Triangle
-from calib_monitor.sources.database import Database
+from calib_monitor.sources.database import Chunks, Database
 from calib_monitor.sources.dialects import Sql, constant
 from calib_monitor.sources.expressions import Select, grouped, listed, whole
 from calib_monitor.sources.sql_join import present
@@ -71,42 +72,47 @@ def count_triangle(
     join, scored = statements.join, statements.scored.sql
     assert statements.known is not None
     recent = statements.since(since.start if since else None)
-    written = _Numbering(database, statements.slots, scored, *recent)
-    origin, where = (join.outcomes.sql, []) if join else (scored, recent)
+    timed = statements.dialect.among(statements.known.time.is_not(None), recent)
+    origin, where = (join.outcomes.sql, []) if join else (scored, [timed])
     known = _Numbering(database, statements.known, origin, *where)
-    lines = _earliest(statements, known) if earliest else _each(statements)
+    lines = _earliest(statements, known, recent) if earliest else _each(statements, recent)
     keys = 2 + len(statements.statuses)
     # Grouped first, so that each slot is worked out once, and not in every branch.
-    by_slot = grouped(lines.where(*recent), keys).subquery()
+    by_slot = grouped(lines, keys).subquery()
     slot, time, *rest = by_slot.c
-    numbers = [written.number(slot), time if earliest else known.number(time)]
+    numbers = [slot, time if earliest else known.number(time)]
     by_period = grouped(listed([*numbers, *rest[: keys - 2], rest[-1]], by_slot), keys)
     triangle: dict[tuple[Period, Period | None], float] = defaultdict(float)
-    for first, second, *status, _, events in database.rows(by_period):
-        period = written.period(first)
-        if period and not (since and period < since) and all(map(is_event, status)):
-            triangle[period, known.period(second)] += float(events)
+
+    def add(chunks: Chunks) -> None:
+        for first, second, *status, _, events in chain.from_iterable(chunks):
+            period = written(first)
+            if period and not (since and period < since) and all(map(is_event, status)):
+                triangle[period, known.period(second)] += float(events)
+
+    written = cache(statements.slots.period)
+    database.stream(by_period, add)
     return dict(triangle)
 
 
-def _each(statements: Statements) -> Select:
+def _each(statements: Statements, recent: Sequence[Sql]) -> Select:
     """A row's slot, its events' slot, and then their number, or else the row's status."""
     join, slot, scored = statements.join, statements.slots.sql, statements.scored.sql
     assert statements.known is not None
-    known, zero = statements.known.sql, constant(0)
+    known, zero, among = statements.known.sql, constant(0), statements.dialect.among
     if join:
         values = [statements.summand(join.value)] if join.value else []
         events = join.keyed([known, *values]).where(*(value != zero for value in values))
         origin, columns = join.to(grouped(events, join.width + 1))
         time, count, *_ = columns[join.width :]
-        return listed([slot, time, columns[-1]], origin, present(count))
+        return listed([slot, time, columns[-1]], origin, among(present(count), recent))
     if statements.status is not None:
-        return listed([slot, known, statements.status], scored)
+        return listed([slot, known, statements.status], scored, *recent)
     outcome = statements.summand(statements.numbers["outcome"])
-    return listed([slot, known, outcome], scored, outcome != zero)
+    return listed([slot, known, outcome], scored, among(outcome != zero, recent))
 
 
-def _earliest(statements: Statements, known: _Numbering) -> Select:
+def _earliest(statements: Statements, known: _Numbering, recent: Sequence[Sql]) -> Select:
     """For each row with events, its slot and the number of the period of the first."""
     join = statements.join
     assert join is not None
@@ -115,4 +121,5 @@ def _earliest(statements: Statements, known: _Numbering) -> Select:
     *keys, time, _ = times.c
     numbered = listed([*keys, known.number(time)], times)
     origin, (*_, count, first) = join.to(grouped(numbered, join.width, whole(sa.func.min)))
-    return listed([statements.slots.sql, first], origin, present(count))
+    condition = statements.dialect.among(present(count), recent)
+    return listed([statements.slots.sql, first], origin, condition)

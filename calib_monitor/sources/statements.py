@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import date
+from typing import Any
 
 import sqlalchemy as sa
 from sqlalchemy import func
@@ -10,7 +11,7 @@ from calib_monitor.config import Monitor
 from calib_monitor.errors import ConfigError
 from calib_monitor.sources.database import Database
 from calib_monitor.sources.dialects import Kind, Sql, constant
-from calib_monitor.sources.expressions import Select, grouped, listed, numbered
+from calib_monitor.sources.expressions import Select, grouped, listed
 from calib_monitor.sources.relations import Column, find_relation
 from calib_monitor.sources.sql_join import Join
 from calib_monitor.sources.time_column import Slots, time_slots
@@ -23,7 +24,7 @@ class Statements:
     """Building them checks each name in the config against the database."""
 
     def __init__(self, database: Database, monitor: Monitor) -> None:
-        self._dialect = database.dialect
+        self.dialect = database.dialect
         self.scored = scored = find_relation(database, monitor.source, "source")
         columns, outcomes, calendar = monitor.columns, monitor.outcomes, monitor.calendar
         self.ids = {name: self._label(scored.column(name, "columns.id")) for name in columns.id}
@@ -101,7 +102,7 @@ class Statements:
 
     def undated(self, slots: Sequence[object], most: int) -> Select:
         """The ids and the time of the first rows that have no slot, or one of these."""
-        columns = [*self.ids.values(), self._dialect.text(self.slots.time), self.slots.sql]
+        columns = [*self.ids.values(), self.dialect.text(self.slots.time), self.slots.sql]
         rows = listed(columns, self.scored.sql).subquery()
         *shown, slot = rows.c
         lists = (slots[i : i + LIST_VALUES] for i in range(0, len(slots), LIST_VALUES))
@@ -111,7 +112,9 @@ class Statements:
     def recurring(self) -> Select:
         """Rows that share their outcomes with another: a number for each group, slot and ids."""
         assert self.join is not None
-        group = numbered("dense_rank", order_by=self.join.keys)
+        # Some dialects drop the brackets of a function without arguments.
+        rank: Any = sa.literal_column("dense_rank()")
+        group = sa.over(rank, order_by=self.join.keys)
         copies = func.count().over(partition_by=self.join.keys)
         columns = [group, self.slots.sql, *self.ids.values(), copies]
         rows = listed(columns, self._joined, self.join.matched).subquery()
@@ -119,18 +122,18 @@ class Statements:
         return listed(shown, rows, count > constant(1)).order_by(*shown[:2])
 
     def summand(self, column: Column) -> Sql:
-        return self._dialect.summand(column.sql, column.kind)
+        return self.dialect.summand(column.sql, column.kind)
 
     def _label(self, column: Column) -> Sql:
-        return self._dialect.label(column.sql, column.kind)
+        return self.dialect.label(column.sql, column.kind)
 
     def _status(self, column: Column) -> Sql:
         """Python compares the labels, since databases differ on what a capital or a blank is."""
         if column.kind is Kind.NUMBER:
             return self._value(column)
         label = self._label(column)
-        return self._dialect.verbatim(label) if column.kind is Kind.TEXT else label
+        return self.dialect.verbatim(label) if column.kind is Kind.TEXT else label
 
     def _value(self, column: Column) -> Sql:
         """Text comes as it is, so that a value that is no number can be quoted."""
-        return column.sql if column.kind.textual else self._dialect.number(column.sql, column.kind)
+        return column.sql if column.kind.textual else self.dialect.number(column.sql, column.kind)

@@ -32,12 +32,12 @@ ADVICE = {
     "audit": "Read the reliability diagram to see which predictions are off.",
     "challenger": "Better does not mean calibrated. If you adopt it, name it as the prediction and "
     "start afresh with `calibwatch reset`.",
-    "quality": "Mend the data, and the next run takes it up. If it is right as it stands, release "
-    "it with `calibwatch accept`.",
+    "quality": "Correct the data, and the next run checks it again. If it is right as it stands, "
+    "release it with `calibwatch accept`.",
     "revision": "The stored evidence rests on the old rows. If the new ones are right, replay them "
     "with `calibwatch rebuild`. If outcomes keep arriving late, lengthen the maturity.",
     "stale": "See whether the job that loads the source still runs.",
-    "failure": "Mend the cause. No period is lost: the next run that works catches up.",
+    "failure": "Fix the cause. No period is lost: the next run that works catches up.",
 }
 
 _ADVICE = {

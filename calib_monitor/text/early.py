@@ -122,8 +122,9 @@ def replay_lines(trial: "EarlyTrial", alpha: float) -> list[str]:
         return [standing(0, None, 0, alpha, trial.waiting)]
     event = f"an early warning in {alarm.period}" if alarm else "no early warning"
     lines = [
-        f"From the events as they became known ({span(history[0].period, history[-1].period)}), "
-        f"a monitor would have raised {event}. That test has an α of its own.",
+        f"From the events as they became known ({span(history[0].period, history[-1].period)}), a "
+        f"monitor would have raised {event}. That is a separate test, with its own chance α of a "
+        "false warning.",
         *([finding_sentence(alarm.finding), SPEED] if alarm else []),
         pattern_sentence(trial.development),
         APPROXIMATE * trial.approximate,
@@ -158,20 +159,21 @@ def untimed_events(events: float, column: str) -> str:
 
 def outside(years: Sequence[int], odds: float) -> str:
     return (
-        f"The cohorts of {listing([str(year) for year in years], 5)} lie outside the envelope, so "
-        f"such a year could raise a false warning. A margin of {odds - 1:.2g} or more holds them."
+        f"The events of the cohorts of {listing([str(year) for year in years], 5)} became known "
+        "faster or slower than the margin allows, so such a year could raise a false warning. A "
+        f"margin of {odds - 1:.2g} or more covers them."
     )
 
 
 def calendar_seasons(factors: Sequence[float]) -> str:
     return (
-        "Events become known in seasons, which would raise false warnings. Add to early: "
-        f"`seasons: {list(factors)}`"
+        "More events become known at some times of year than at others, which would raise false "
+        f"warnings. Add to early: `seasons: {list(factors)}`"
     )
 
 
 def calendar_shock(shock: float, high: float) -> str:
     return (
-        f"Calendar periods swing by about {100 * shock:.2g}% beyond their noise, which would raise "
-        f"false warnings. Allow for it with `shock: {high:.2g}`."
+        f"Calendar periods swing by about {100 * shock:.2g}% more than chance explains, which "
+        f"would raise false warnings. Allow for it with `shock: {high:.2g}`."
     )

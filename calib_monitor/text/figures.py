@@ -35,7 +35,7 @@ def gini_sentence(audit: Audit | AuditSummary, audits: Sequence[AuditSummary] = 
             noise = 1.96 * (first.gini_error**2 + (audit.gini_error or 0) ** 2) ** 0.5
             way = "fall" if audit.gini < first.gini else "rise"
             more = "more" if abs(audit.gini - first.gini) > noise else "no more"
-            words += f": a {way} of {abs(audit.gini - first.gini):.3f}, {more} than noise explains"
+            words += f": a {way} of {abs(audit.gini - first.gini):.3f}, {more} than chance explains"
         words += "."
     return f"{words} The Gini raises no alert."
 

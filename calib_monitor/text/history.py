@@ -40,7 +40,7 @@ def overdispersed(value: float, error: float) -> str:
 
 def dispersion(value: float, bound: float | None) -> str:
     margin = (
-        f"To be safe the bets allow for up to {bound:.3g}." if bound else "That is very unsure."
+        f"To be safe, the test allows for up to {bound:.3g}." if bound else "That is very unsure."
     )
     return f"The dispersion φ is about {value:.3g}. {margin}"
 
@@ -56,8 +56,9 @@ def swings(found: "Swings", key: str, low: float, high: float, if_cyclic: float)
     """`low` and `high` are the interval for the setting `key`."""
     if found.shown:
         lines = [
-            f"Whole periods swing by about {100 * found.shock:.2g}% beyond their noise, which "
-            f"would count as drift. With 80% confidence the {key} is from {low:.2g} to {high:.2g}."
+            f"Whole periods swing by about {100 * found.shock:.2g}% more than chance explains, "
+            f"which would count as drift. With 80% confidence the {key} is from {low:.2g} to "
+            f"{high:.2g}."
         ]
         if found.lasting:
             lines.append(
@@ -65,11 +66,11 @@ def swings(found: "Swings", key: str, low: float, high: float, if_cyclic: float)
                 "guarantee is approximate. A slow drift looks much the same: rule it out first."
             )
     else:
-        hidden = f", though a {key} of up to {high:.2g} could hide in it" if high else ""
-        lines = [f"Whole periods swing no more than noise explains{hidden}."]
+        hidden = f", though a {key} of up to {high:.2g} might not have shown" if high else ""
+        lines = [f"Whole periods swing no more than chance explains{hidden}."]
     if found.changes:
         starts = " and ".join(period.label for period in found.changes)
-        lines.append(f"A lasting change from {starts} was left out of that: it is no shock.")
+        lines.append(f"A lasting change from {starts} was left out: it is drift, and no shock.")
     if if_cyclic:
         lines.append(
             f"Only if you know it to be part of a cycle that the model is meant to ride out, "
@@ -80,7 +81,7 @@ def swings(found: "Swings", key: str, low: float, high: float, if_cyclic: float)
 
 def chosen_on(first: str, last: str, *, tested: bool) -> str:
     if not tested:
-        return f"These come from {span(first, last)}, before the start, and so cost no α."
+        return f"These come from {span(first, last)}, before the start, so the guarantee holds."
     return (
         f"These come from {span(first, last)}, the periods that are then tested. Over them the "
         "guarantee is approximate, and a drift that comes and goes may pass for a shock. Later "

@@ -98,7 +98,7 @@ def _others(alike: Sequence[Any], lead: Any) -> str:
     elif _shares(first):
         count = counted(len(alike), "segment")
         return (
-            f"The drift also shows in {count}, with no sign of a cause there ({_numbers(alike)})."
+            f"The drift also shows in {count}, not clearly more than overall ({_numbers(alike)})."
         )
     else:
         lines = [f"Also: {a.title} ({_numbers([a])}).\n{_gist(a)}" for a in listed]

@@ -79,8 +79,8 @@ def early(alarm: "EarlyAlarm", settings: Mapping[str, Any], *, approximate: bool
 def early_held(wait: "Wait") -> Notice:
     body = _lines(
         wait.message,
-        "Mend the data, and the next run takes it up. If it is right as it stands, release it with "
-        "`calibwatch accept`.",
+        "Correct the data, and the next run checks it again. If it is right as it stands, "
+        "release it with `calibwatch accept`.",
     )
     return Notice("quality", wait.subject, wait.period, "the early warning is held", body)
 
@@ -131,7 +131,7 @@ def failed_assumption(period: Period, message: str) -> Notice:
     """For an epoch that began before such rows were held, and that goes on as it began."""
     body = _lines(
         message,
-        "This epoch goes on with its old bets, so it may raise false alerts. Once the config is "
+        "This epoch goes on with its old method, so it may raise false alerts. Once the config is "
         "right, `calibwatch rebuild` replays it.",
     )
     return Notice("quality", ASSUMPTION, period.label, "an assumption has failed", body)

@@ -20,8 +20,8 @@ PRUDENCE = {
 
 
 BAND_DOUBTS = {
-    "distribution": "The band is only a guide here: it trusts the family's whole distribution, "
-    "which these outcomes need not follow.",
+    "distribution": "The band is only a guide here: it assumes that outcomes follow the "
+    "family's distribution exactly, and these need not.",
     "dependence": "The band is only a guide here: it takes the rows as independent.",
     "rounding": "The band is only a guide here: it takes the rounded predictions as exact.",
 }
@@ -120,5 +120,5 @@ def diagnosis_sentence(
     if not (finding := still_supported(finding, log_e, alpha)):
         return f"The finding stands, though the evidence is now {format_evidence(log_e)}."
     # Labels of one kind of period sort as the periods do.
-    changed = "Its pattern has changed since. " * (finding.start > alarm_period)
+    changed = "A later drift now stands out more. " * (finding.start > alarm_period)
     return changed + finding.sentence

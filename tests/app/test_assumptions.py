@@ -180,7 +180,7 @@ def test_validate_prefers_the_periods_before_the_start(book, cli):
 def test_a_lasting_drift_is_no_shock(book, cli, levels):
     found = suggested(book.load(scaled(levels)), cli)
     assert found["settings"] == {}
-    assert any("it is no shock" in sentence for sentence in found["sentences"])
+    assert any("it is drift, and no shock" in sentence for sentence in found["sentences"])
 
 
 def test_a_lasting_drift_in_snapshots_is_no_correlation():

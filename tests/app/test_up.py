@@ -58,7 +58,7 @@ def test_it_catches_up_once_and_follows_the_config(book, prefect_server):
         wait_for(lambda: len(book.stored("runs")) == 2)
         assert len(set(book.column("runs", "started_at"))) == 1
         book.path.write_text("monitors: [")
-        wait_for(lambda: "Runs fail until the config is mended" in log.read_text())
+        wait_for(lambda: "Runs fail until the config is corrected" in log.read_text())
         book.others["fire"] = book.monitor | {"schedule": None}
         book.configure()
         wait_for(lambda: "now serving 3 monitors" in log.read_text())

@@ -73,7 +73,7 @@ def test_a_monitor_shows_all_that_holds_of_it(connection, config, motor):
     ("last", "start", "words"),
     [
         (0.0, "2015-04", "The finding stands, though the evidence is now 1."),
-        (5.0, "2015-04", f"Its pattern has changed since. {FINDING.sentence}"),
+        (5.0, "2015-04", f"A later drift now stands out more. {FINDING.sentence}"),
         (5.0, "2015-03", FINDING.sentence),
     ],
 )

@@ -1,6 +1,7 @@
 """SQLite and DuckDB, which are files."""
 
 import codecs
+from collections.abc import Sequence
 from operator import methodcaller
 from typing import Any, ClassVar
 
@@ -39,7 +40,8 @@ class SQLite(Dialect):
         connection.text_factory = methodcaller("decode", "utf-8", "calibwatch.western")
 
     def opening(self, server: sa.Dialect, seconds: float) -> list[str]:
-        return ["PRAGMA query_only = ON"]
+        # A month of a large book outgrows the usual cache, and an index then reads it many times.
+        return ["PRAGMA query_only = ON", "PRAGMA cache_size = -16384", "PRAGMA threads = 2"]
 
     def may_pass(self, error: BaseException) -> bool:
         return "is locked" in str(error)
@@ -63,6 +65,10 @@ class SQLite(Dialect):
     def sought(self, key: Sql) -> Sql:
         # The sign drops the column's affinity, which could rule out every index.
         return sa.UnaryExpression(key, operator=custom_op("+", precedence=100))
+
+    def among(self, few: Sql, conditions: Sequence[Sql]) -> Sql:
+        # A scan is far quicker than fetching years of rows through an index on the time.
+        return case((few, sa.and_(*conditions))) if conditions else few
 
     def without_clock(self, text: Sql) -> Sql:
         return func.ltrim(text, constant(CLOCK))

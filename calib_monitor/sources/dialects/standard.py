@@ -1,7 +1,7 @@
 """The SQL that any database is sent, unless it is known to need other."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from enum import Enum, auto
@@ -174,6 +174,10 @@ class Dialect:
     def sought(self, key: Sql) -> Sql:
         """A scored row's key, in the form that lets the database search the outcomes for it."""
         return key
+
+    def among(self, few: Sql, conditions: Sequence[Sql]) -> Sql:
+        """Conditions on the time, for the `few` rows that have an event."""
+        return sa.and_(few, *conditions)
 
     def text_keys(self, key: Sql) -> list[Sql]:
         """What is compared of a text key."""

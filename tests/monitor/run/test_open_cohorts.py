@@ -92,7 +92,7 @@ def test_each_cohort_is_read_whole_once(tmp_path, whole, fill):
         "insert into claims values ('1-3', '2020-01-05')",
         "delete from claims where id = '1-5' and reported is null",
         # These two leave the cohort's totals as they were.
-        "update policies set id = (select min(id) from claims where id like '1-%') where id = '1-3'",
+        "update policies set id = '1-8' where id = '1-3'",
         "update policies set frequency = frequency + iif(id = '1-8', 1, -0.1) "
         "where id = '1-8' or id like '1-70_'",
     ],

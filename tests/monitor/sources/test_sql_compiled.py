@@ -123,7 +123,7 @@ FUNCTIONS = {
     "oracle": "REGEXP_LIKE trunc sys_extract_utc round TO_DATE VARCHAR2 CHAR",
     "snowflake": "date_part substr length ltrim rtrim REGEXP_LIKE DECIMAL",
 }
-STANDARD = "CAST NUMERIC NUMBER abs coalesce count dense_rank floor lower min row_number sum trim"
+STANDARD = "CAST NUMERIC NUMBER abs coalesce count dense_rank floor lower min sum trim"
 
 
 @pytest.mark.parametrize("backend", CODES)
@@ -138,7 +138,7 @@ def test_statements_keep_to_the_manual(backend, monkeypatch):
         # Neither a position nor an expression is grouped by, and no subquery is ordered.
         for columns in re.findall(r"GROUP BY ([^)]*)", text):
             assert re.fullmatch(r"(anon_\d+\.c\d+(, )?)+", columns)
-        assert not re.search(r"ORDER BY [^()]*\)", re.sub(r"OVER \([^()]*\)", "", text))
+        assert not re.search(r"(?<!OVER \()ORDER BY [^()]*\)", text)
         if backend != "snowflake":
             assert not re.search(r"\b(LIMIT|true|false)\b(?!')", text)
         if backend == "oracle":

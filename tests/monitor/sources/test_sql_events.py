@@ -9,7 +9,10 @@ import pytest
 
 from calib_monitor.errors import ConfigError
 from calib_monitor.periods import Period
-from calib_monitor.sources import sql, sql_triangle
+from calib_monitor.sources import open_source, sql, sql_triangle
+from calib_monitor.sources.database import Database
+from tests.developing import developing
+from tests.pipeline import FIRST
 
 ZONE = "Asia/Kathmandu"
 SINCE = Period(date(2024, 2, 1), "month")
@@ -151,3 +154,27 @@ def test_only_the_commonest_labels_are_listed(warehouse):
     assert (len(survey.outcome_labels), survey.outcome_labels["59"]) == (50, 3)
     assert found.outcome.sum() == 3
     assert warehouse.read()[0].outcome_labels == {}
+
+
+@pytest.mark.parametrize("aggregate", ["count", "sum", "any"])
+def test_sqlite_never_scans_the_outcomes_for_each_row(book, monkeypatch, aggregate):
+    book.load(developing(book, 3).assign(paid=1), "claims")
+    book.sql("create index by_day on policies (day)")
+    book.monitor["outcomes"] |= {"aggregate": aggregate}
+    book.monitor["outcomes"] |= {"value": "paid"} if aggregate == "sum" else {}
+    steps, stream = [], Database.stream
+
+    def explaining(database, statement, consume):
+        text = statement.compile(database.engine, compile_kwargs={"literal_binds": True})
+        plan = database.use(lambda link: link.exec_driver_sql(f"EXPLAIN QUERY PLAN {text}").all())
+        steps.extend(step[-1] for step in plan if "joined" in step[-1])
+        return stream(database, statement, consume)
+
+    monkeypatch.setattr(Database, "stream", explaining)
+    with open_source(book.configure().config.monitor("motor"), book.folder) as source:
+        periods = list(source.survey(FIRST).totals)
+        source.triangle(FIRST)
+        source.read(periods, events=True)
+        source.read_eventful(periods)
+    assert sum(step.startswith("SEARCH") for step in steps) == 5
+    assert not [step for step in steps if step.startswith("SCAN")]
