@@ -42,6 +42,8 @@ class Moments:
         blocks = cells * (1 if period is None else int(period.max()) + 1)
 
         def summed(values: Floats, index: Ints = cell, length: int = cells) -> Floats:
+            if length == 1:  # Several times quicker.
+                return saturated(np.array([np.einsum("i,i", volume, values)]))
             return saturated(np.asarray(np.bincount(index, volume * values, length), dtype=float))
 
         common = [summed(line, block, blocks).reshape(-1, cells) for line in loadings(null, edge)]

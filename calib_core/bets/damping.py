@@ -28,13 +28,13 @@ def unpaid(wins: Floats) -> Floats:
 
 def withheld(stakes: Floats, terms: Floats) -> Floats:
     """For each positive stake λ, the sum of λx − g(λx): what large wins are not paid."""
-    wins, sums = np.sort(terms[terms > 0]), np.zeros(len(stakes))
-    small = int(np.searchsorted(wins, _SMALL / stakes.max()))
-    scaled, shares = wins[:small] * stakes.max(), stakes / stakes.max()
+    wins, sums = np.compress(terms >= _SMALL / stakes.max(), terms), np.zeros(len(stakes))
+    scaled = np.compress((terms > 0) & (terms < _SMALL / stakes.max()), terms) * stakes.max()
+    shares = stakes / stakes.max()
     term = scaled * scaled
     for power, coefficient in enumerate(_SERIES, 3):
         term *= scaled
         sums += coefficient * term.sum() * shares**power
-    for at in range(small, len(wins), _CHUNK):
+    for at in range(0, len(wins), _CHUNK):
         sums += np.sum(unpaid(np.outer(stakes, wins[at : at + _CHUNK])), axis=1)
     return saturated(np.maximum(sums, 0))

@@ -22,17 +22,17 @@ def upward_sums(
 ) -> Floats:
     """By bet and cell, for stakes λ = shift × precision on each row's excess r − 1."""
     by_cell = np.array(shifts.T, order="C")
-    sums: Floats = _compiled()(
+    sums: Floats = _compiled(_upward_sums)(
         by_cell, by_cell.max(axis=1), np.array(cell), precision, excess, most, bold
     )
     return sums.T
 
 
 @cache
-def _compiled() -> Any:
+def _compiled(function: Any) -> Any:
     from calib_core.compiled import kernel  # Numba is slow to import, and counts do not need it.
 
-    return kernel(_upward_sums)
+    return kernel(function)
 
 
 def _upward_sums(
@@ -77,6 +77,16 @@ def _upward_sums(
     return sums + np.log(products)
 
 
+def _power_sums(index: Ints, middle: Floats, precision: Floats, cost: Floats) -> Floats:
+    sums = np.zeros((len(middle), TERMS + 1))
+    for row, at in enumerate(index):
+        offset, term = precision[row] / middle[at] - 1, 1 - cost[row]
+        for power in range(TERMS + 1):
+            sums[at, power] += term
+            term *= offset
+    return sums
+
+
 class DownwardSums:
     """Σ (1 − cost) log(1 + a × precision) − shift × cost over each cell, for any shift.
 
@@ -95,11 +105,7 @@ class DownwardSums:
         used = np.flatnonzero(counts)
         index = (np.cumsum(counts > 0) - 1)[key]
         self._cell, self._middle = used // span, np.exp2((used % span + lowest) / BINS)
-        offset, term = precision / self._middle[index] - 1, 1 - cost
-        self._powers = [np.bincount(index, term)]
-        for _ in range(TERMS if offset.any() else 0):
-            term *= offset
-            self._powers.append(np.bincount(index, term))
+        self._powers = _compiled(_power_sums)(index, self._middle, precision, cost).T
 
     def __call__(self, shifts: Floats) -> Floats:
         """By bet and cell."""

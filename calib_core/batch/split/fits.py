@@ -90,28 +90,32 @@ def _fit(stretches: Stretches, training: Words, sums: Floats) -> Floats:
 def _cut(stretches: Stretches, mask: Words, sums: Floats, hull: Floats, pieces: Floats) -> int:
     """Cut the training rows into pieces wherever they reach the hull. Returns how many."""
     totals, volumes, edges, cuts, guesses = stretches
-    count, piece_total, piece_volume = 0, 0.0, 0.0
+    count, piece_total, piece_volume = np.uint64(0), 0.0, 0.0
     pieces[0, START] = 0
     for block in range(len(hull) - 1):
         slope, height = hull[block, TOTAL] / hull[block, VOLUME], 0.0
         for at in range(np.uint64(hull[block, START]), np.uint64(hull[block + 1, START])):
+            total, volume = sums[at, TOTAL], sums[at, VOLUME]
+            if height + sums[at, DIP] - max(slope - guesses[at], 0.0) * volume > 0:
+                piece_total, piece_volume = piece_total + total, piece_volume + volume
+                height += total - slope * volume
+                continue
             first, stop = np.uint64(cuts[at]), np.uint64(cuts[at + ONE])
-            lowest = height + sums[at, DIP] - max(slope - guesses[at], 0.0) * sums[at, VOLUME]
-            whole = lowest > 0 or stop == first + ONE
-            for cell in range(first, first + ONE if whole else stop):
-                if height <= 0 and cell > 0:
-                    pieces[count, TOTAL], pieces[count, VOLUME] = piece_total, piece_volume
-                    count, piece_total, piece_volume = count + 1, 0.0, 0.0
-                    pieces[count, START] = edges[cell]
-                total, volume = sums[at, TOTAL], sums[at, VOLUME]
-                if not whole:
-                    total = volume = 0.0
-                    for row in range(np.uint64(edges[cell]), np.uint64(edges[cell + ONE])):
-                        # Multiplying by 0 or 1 avoids a branch that no processor could predict.
+            for cell in range(first, stop):
+                # Written always and counted sometimes, since no processor could predict a branch.
+                begins, row = (height <= 0) & (cell > 0), np.uint64(edges[cell])
+                pieces[count, TOTAL], pieces[count, VOLUME] = piece_total, piece_volume
+                pieces[count + ONE, START] = edges[cell]
+                count += np.uint64(begins)
+                if stop > first + ONE:
+                    trains = 1.0 * holds(mask, row)
+                    total, volume = trains * totals[row], trains * volumes[row]
+                    while (row := row + ONE) < np.uint64(edges[cell + ONE]):
                         trains = 1.0 * holds(mask, row)
                         total += trains * totals[row]
                         volume += trains * volumes[row]
-                piece_total, piece_volume = piece_total + total, piece_volume + volume
+                piece_total = piece_total * (1.0 - begins) + total
+                piece_volume = piece_volume * (1.0 - begins) + volume
                 height += total - slope * volume
     pieces[count, TOTAL], pieces[count, VOLUME] = piece_total, piece_volume
-    return count + 1
+    return int(np.int64(count)) + 1

@@ -6,15 +6,18 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import optimize
 
-from calib_core.arrays import Floats, Ints
+from calib_core.arrays import Bools, Floats, Ints
 from calib_core.batch.pava import TOTAL, VOLUME
 from calib_core.batch.split.masks import ONE, Words
 from calib_core.compiled import kernel
 from calib_core.ranking import run_starts
 from calib_core.sample import Sample
 
-#: Splits that are summed side by side, which the compiler turns into vector instructions.
-LANES = 128
+#: Splits that are summed together. They look up their sums in the same tables, which have a line
+#: for each subset of a GROUP of rows. So many GROUPS fit into one word of flags.
+LANES = 256
+GROUP = 6
+GROUPS = 64 // GROUP
 
 #: The columns that follow TOTAL and VOLUME.
 DIP, SCORE = 2, 3
@@ -53,33 +56,70 @@ class Stretches(NamedTuple):
 
 @kernel
 def survey(stretches: Stretches, score: Floats, training: Words) -> tuple[Floats, Floats]:
-    """For up to LANES splits, each stretch's training sums, and the validation rows' score.
+    """For each split, each stretch's training sums, and the validation rows' score.
 
     The sums are TOTAL, VOLUME and DIP: the least that total − guess × volume is before any cell.
     """
     totals, volumes, edges, cuts, guesses = stretches
-    found = np.empty((len(training), len(guesses), 3))
-    # Flat, so that the compiler can see that the four sums do not overlap.
-    sums, words = np.zeros(4 * LANES), np.zeros(LANES, dtype=np.uint64)
+    splits, words = np.uint64(len(training)), np.ascontiguousarray(training.T)
+    found, sums = np.empty((len(training), len(guesses), 3)), np.zeros((len(training), 4))
+    tables, opens = np.empty((GROUPS, 2**GROUP, 4)), np.zeros(len(totals), np.bool_)
+    opens[edges[:-1]] = True
     for stretch, guess in enumerate(guesses):
-        for cell in range(cuts[stretch], cuts[stretch + 1]):
-            for lane in range(LANES):
-                height = sums[TOTAL * LANES + lane] - guess * sums[VOLUME * LANES + lane]
-                sums[DIP * LANES + lane] = min(sums[DIP * LANES + lane], height)
-            for row in range(edges[cell], edges[cell + 1]):
-                if row & 63 == 0:
-                    for lane in range(len(training)):
-                        words[lane] = training[lane, row >> 6]
-                total, volume, held = totals[row], volumes[row], score[row]
-                bit = ONE << np.uint64(row & 63)
-                for lane in range(LANES):
-                    trains = words[lane] & bit
-                    sums[TOTAL * LANES + lane] += total if trains else 0.0
-                    sums[VOLUME * LANES + lane] += volume if trains else 0.0
-                    sums[SCORE * LANES + lane] += 0.0 if trains else held
-        for lane in range(len(training)):
+        stop = edges[cuts[stretch + 1]]
+        for first in range(edges[cuts[stretch]], stop, GROUPS * GROUP):
+            end = min(first + GROUPS * GROUP, stop)
+            groups = _tabulate(totals, volumes, score, opens, guess, first, end, tables)
+            word, shift = np.uint64(first >> 6), np.uint64(first & 63)
+            following = min(word + ONE, np.uint64(len(words) - 1))
+            for split in range(splits):
+                flags = words[word, split] >> shift
+                flags |= words[following, split] << ONE << (np.uint64(63) - shift)
+                total, volume = sums[split, TOTAL], sums[split, VOLUME]
+                dip, held = sums[split, DIP], sums[split, SCORE]
+                for group in range(groups):
+                    subset = flags & np.uint64(2**GROUP - 1)
+                    dip = min(dip, total - guess * volume + tables[group, subset, DIP])
+                    total += tables[group, subset, TOTAL]
+                    volume += tables[group, subset, VOLUME]
+                    held += tables[group, subset, SCORE]
+                    flags >>= np.uint64(GROUP)
+                sums[split, TOTAL], sums[split, VOLUME] = total, volume
+                sums[split, DIP], sums[split, SCORE] = dip, held
+        for split in range(splits):
             for column in range(SCORE):
-                found[lane, stretch, column] = sums[column * LANES + lane]
-        for at in range(SCORE * LANES):
-            sums[at] = 0.0
-    return found, sums[SCORE * LANES : SCORE * LANES + len(training)]
+                found[split, stretch, column], sums[split, column] = sums[split, column], 0.0
+    return found, sums[:, SCORE].copy()
+
+
+@kernel
+def _tabulate(
+    totals: Floats,
+    volumes: Floats,
+    score: Floats,
+    opens: Bools,
+    guess: float,
+    first: int,
+    stop: int,
+    tables: Floats,
+) -> np.uint64:
+    """For each group of these rows, the sums of each subset. Returns the number of groups."""
+    groups = np.uint64((stop - first + GROUP - 1) // GROUP)
+    for group in range(groups):
+        tables[group, 0, TOTAL] = tables[group, 0, VOLUME] = tables[group, 0, SCORE] = 0.0
+        tables[group, 0, DIP] = np.inf
+        for bit in range(GROUP):
+            row, size = first + np.int64(group) * GROUP + bit, np.uint64(1 << bit)
+            total, volume, held, closed = 0.0, 0.0, 0.0, np.inf
+            if row < stop:
+                total, volume, held = totals[row], volumes[row], score[row]
+                closed = 0.0 if opens[row] else np.inf
+            for without in range(size):
+                height = tables[group, without, TOTAL] - guess * tables[group, without, VOLUME]
+                dip, within = min(tables[group, without, DIP], height + closed), without + size
+                tables[group, without, DIP] = tables[group, within, DIP] = dip
+                tables[group, within, TOTAL] = tables[group, without, TOTAL] + total
+                tables[group, within, VOLUME] = tables[group, without, VOLUME] + volume
+                tables[group, within, SCORE] = tables[group, without, SCORE]
+                tables[group, without, SCORE] += held
+    return groups

@@ -14,7 +14,7 @@ from calib_core.families import FAMILIES
 
 RANDOM = {
     "split_lrt": partial(cc.split_lrt, splits=260),
-    "split_lqrt": partial(cc.split_lqrt, splits=130, q=(0.5, 1), combine="estimated"),
+    "split_lqrt": partial(cc.split_lqrt, splits=260, q=(0.5, 1), combine="estimated"),
     "ehl": partial(cc.ehl, splits=260),
     "permuted_ehl": partial(cc.permuted_ehl, orders=60),
     "classical_lrt": partial(cc.classical_lrt, resamples=45),

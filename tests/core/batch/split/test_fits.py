@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from calib_core import Sample
 from calib_core.batch.split.fits import MOST_BLOCKS, SplitFitter
 from calib_core.batch.split.masks import pack
+from calib_core.batch.split.stretches import LANES
 from calib_core.ranking import ranked
 
 
@@ -31,7 +32,7 @@ def assert_fits_equal_scipys(sample, masks, direct):
 @pytest.mark.parametrize("ties", [False, True])
 def test_every_family_gets_scipys_blocks(family_name, ties, simulated, direct):
     rng = np.random.default_rng(1)
-    masks = rng.random((130, 3000)) < rng.uniform(0.02, 0.98, (130, 1))
+    masks = rng.random((LANES + 2, 3000)) < rng.uniform(0.02, 0.98, (LANES + 2, 1))
     assert_fits_equal_scipys(simulated(family_name, 3000, ties=ties), masks, direct)
 
 
