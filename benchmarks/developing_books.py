@@ -45,12 +45,19 @@ def motor(
     shocks=no_shocks,
     cohort_shocks=no_shocks,
     frailty=0.0,
+    dispersion=1.0,
 ):
     """Claim counts of `policies` a month, in `rows` rows. The pattern may differ by row.
 
     Rows that stand for many policies keep their predictions, since a mix that changed by chance
     would cost the bets far more than in a real book.
     """
+
+    def counts(mean):
+        if dispersion > 1:
+            mean = rng.gamma(mean / (dispersion - 1), dispersion - 1)
+        return rng.poisson(mean)
+
     cohorts, prediction = deque(maxlen=len(USUAL)), books.frequencies(rng, rows)
     for period, shock, own in zip(count(), shocks(rng), cohort_shocks(rng)):
         prediction = books.frequencies(rng, rows) if rows == policies else prediction
@@ -64,7 +71,7 @@ def motor(
             and Sample(
                 "poisson",
                 cohort[0],
-                rng.poisson(cohort[2][:, age] * shock * drift(period, period - age)),
+                counts(cohort[2][:, age] * shock * drift(period, period - age)),
                 exposure=cohort[1],
             )
             for age, cohort in enumerate(cohorts)

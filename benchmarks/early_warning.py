@@ -76,6 +76,9 @@ def cases():
     storms = partial(shocks.storms, sigma=0.05)
     yield large("A storm in 3% of months", told={"shock": 0.05}, shocks=storms)
     yield Book("Claim-prone rows, φ about 3", partial(kinds.motor, frailty=1.0))
+    for rows, phi in ((20, 2), (5, 3), (1, 2)):
+        name = f"Held out: the motor book in {rows} rows, φ = {phi}".replace("1 rows", "one row")
+        yield Book(name, partial(kinds.motor, rows=rows, dispersion=phi))
     yield Book("Loans at the fast edge", partial(kinds.loans, pattern=fast), family="bernoulli")
     yield Book(
         "Loans with ρ = 0.04", partial(kinds.loans, rho=0.04), {"correlation": 0.04}, "bernoulli"

@@ -16,6 +16,7 @@ import pytest
 from tests.pipeline import policies
 from tests.processes import PATIENCE, background, command, wait_for
 from tests.servers import free_port
+from tests.walk_throughs import PAGES, follow
 
 pytestmark = pytest.mark.install
 
@@ -49,21 +50,43 @@ def test_the_wheel_is_complete(wheel):
     assert {"License-Expression: MIT", *extras} <= set(metadata.splitlines())
 
 
-@pytest.mark.parametrize("origin", ["archive", "git"])
-@pytest.mark.parametrize("installer", ["uv", "pip"])
-def test_a_clean_install_works(installer, origin, wheel, tmp_path):
-    programs = tmp_path / "environment" / "bin"
+def installed(folder, installer, package, *options):
+    """The program, in an environment of its own."""
+    programs = folder / "environment" / "bin"
     succeed("python", "-m", "venv", programs.parent)
-    package = (wheel if origin == "archive" else f"git+{ROOT.as_uri()}",)
-    pinned = ("--constraint", ROOT / "requirements.txt", *package)
     if installer == "uv":
-        succeed("uv", "pip", "install", "--python", programs / "python", *pinned, cwd=tmp_path)
+        words = ("uv", "pip", "install", "--python", programs / "python")
     else:
-        succeed(programs / "pip", "install", *pinned, cwd=tmp_path)
+        words = (programs / "pip", "install")
+    succeed(*words, *options, package, cwd=folder)
+    return programs / "calibwatch"
+
+
+@pytest.fixture(params=["archive", "git"])
+def package(request, wheel):
+    return wheel if request.param == "archive" else f"git+{ROOT.as_uri()}"
+
+
+def test_a_new_user_follows_the_walk_throughs_with_pip(package, tmp_path):
+    """With the newest versions of the dependencies, as a user would get them."""
+    calibwatch = installed(tmp_path, "pip", package)
+    for page in PAGES:
+        (folder := tmp_path / page.stem).mkdir()
+
+        def run(words, folder=folder):
+            done = command(calibwatch, *words, cwd=folder, PREFECT_HOME=tmp_path / "prefect")
+            return done.returncode, done.stdout, done.stderr
+
+        follow(page, folder, run)
+
+
+@pytest.mark.parametrize("installer", ["uv", "pip"])
+def test_a_clean_install_works(installer, package, tmp_path):
+    calibwatch = installed(tmp_path, installer, package, "--constraint", ROOT / "requirements.txt")
     home = tmp_path / "home"
     (home / "flows").mkdir(parents=True)
     (home / "flows" / "__init__.py").write_text("raise SystemExit('shadowed')")
-    calibwatch, here = programs / "calibwatch", {"cwd": home, "PREFECT_HOME": tmp_path / "prefect"}
+    here = {"cwd": home, "PREFECT_HOME": tmp_path / "prefect"}
 
     assert "drift" in succeed(calibwatch, "demo", "--folder", ".", **here).stdout
     assert command(calibwatch, "run", **here).returncode == 3

@@ -33,6 +33,8 @@ def vintage_chart(vintages: Sequence[Vintage]) -> Chart | None:
             labels,
             [v.expected for v in vintages],
             line={"color": chart.MUTED, "width": 1.5, "dash": "dot"},
+            # One point makes no line.
+            mode="lines" if len(vintages) > 1 else "markers",
         ),
         trace(
             "Events so far",

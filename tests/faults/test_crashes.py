@@ -11,6 +11,7 @@ import pytest
 
 from calib_monitor.store import open_store, schema
 from calib_monitor.store.upgrade import VERSION_TABLE
+from tests.developing import developing
 from tests.faults import victim
 from tests.pipeline import Book, policies
 from tests.processes import PATIENCE, background, wait_for
@@ -68,6 +69,36 @@ def test_sigkill_at_each_step_loses_nothing(any_book, undisturbed, processes, we
         webhook.received.clear()
         empty(book)
     assert step > 10
+
+
+def test_sigkill_at_each_step_of_the_early_warning_loses_nothing(tmp_path, processes, webhooks):
+    def warned(folder, hook):
+        book = Book(tmp_path / folder)
+        claims = developing(book, MONTHS, worse_from="2020-05", factor=2)
+        return book.load(claims, "claims").configure({"notify": hook.url})
+
+    def findings(book):
+        periods = [(row.period, row.actual, row.log_e) for row in book.stored("early_periods")]
+        return periods, book.findings()
+
+    calm, hook = warned("undisturbed", first := webhooks()), webhooks()
+    assert calm.run(MONTHS).early
+    book = warned("killed", hook)
+    book.run(MONTHS - 2)
+    before = (store := book.folder / "calibwatch.db").read_bytes()
+    for step in count(1):
+        child = processes.Process(target=victim.run, args=(book, MONTHS), kwargs={"die_at": step})
+        child.start()
+        child.join(PATIENCE)
+        if child.exitcode == 0:
+            break
+        assert child.exitcode == -signal.SIGKILL
+        book.run(MONTHS)
+        assert findings(book) == findings(calm), f"killed at step {step}"
+        assert set(hook.titles) == set(first.titles)
+        hook.received.clear()
+        store.write_bytes(before)
+    assert step > 6
 
 
 def test_runs_at_once_on_a_new_store_count_and_send_once(any_book, undisturbed, processes, webhook):
