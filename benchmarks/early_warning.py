@@ -76,9 +76,10 @@ def cases():
     storms = partial(shocks.storms, sigma=0.05)
     yield large("A storm in 3% of months", told={"shock": 0.05}, shocks=storms)
     yield Book("Claim-prone rows, φ about 3", partial(kinds.motor, frailty=1.0))
-    for rows, phi in ((20, 2), (5, 3), (1, 2)):
-        name = f"Held out: the motor book in {rows} rows, φ = {phi}".replace("1 rows", "one row")
+    for rows, phi in ((20, 2), (5, 3)):
+        name = f"Held out: the motor book in {rows} rows, φ = {phi}"
         yield Book(name, partial(kinds.motor, rows=rows, dispersion=phi))
+    yield Book("The motor book in one row, φ = 2", partial(kinds.motor, rows=1, dispersion=2))
     yield Book("Loans at the fast edge", partial(kinds.loans, pattern=fast), family="bernoulli")
     yield Book(
         "Loans with ρ = 0.04", partial(kinds.loans, rho=0.04), {"correlation": 0.04}, "bernoulli"

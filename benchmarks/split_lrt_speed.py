@@ -85,6 +85,6 @@ def at_scale():
 
 if __name__ == "__main__":
     timed = ["SciPy loop, s", "scikit-learn loop, s", "One thread, s", "Two threads, s"]
-    ratios = ["SciPy / one", "SciPy / two (target 15)", "scikit-learn / two"]
+    ratios = ["SciPy / one", "SciPy / two", "scikit-learn / two"]
     print_table(["Book", *timed, *ratios], map(against_loops, (MOTOR, LOANS, SEVERITY)))
     print_table(["Rows of freMTPL2", "Two threads, s", "Peak allocated, MB"], at_scale())

@@ -90,5 +90,6 @@ class EarlyRuns:
         if (key := (turn, age, mean.tobytes())) not in self._slices:
             term = mean * self.book.volumes[turn]
             before = term * self._shares[:age].sum()
-            self._slices[key] = self._cohorts[turn].at(age, term * self._shares[age], before)
+            part = self._cohorts[turn].at(age, term * self._shares[age], before)
+            self._slices[key] = replace(part, lumped=False)  # Each cell stands for many rows.
         return self._slices[key]

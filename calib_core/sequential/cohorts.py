@@ -9,7 +9,7 @@ import numpy as np
 
 from calib_core.arrays import Floats, Ints
 from calib_core.bets.cells import LARGEST_SUM, position, saturated
-from calib_core.bets.clustering import Clustering, Ranges
+from calib_core.bets.clustering import FEWEST_ROWS, Clustering, Ranges
 from calib_core.bets.null import Null
 from calib_core.sample import Sample
 from calib_core.sequential.envelope import Envelope
@@ -33,6 +33,8 @@ class Slice:
     spread: float
     #: What these events add to the signs of overdispersion.
     clustering: Clustering
+    #: The cohort has too few rows to show those by itself.
+    lumped: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +118,7 @@ class Cohort:
             self._by_cell(events),
             sums.spread,
             self._clustering(age, events, before),
+            sums.ranges is not None and sums.ranges.rows.sum() < FEWEST_ROWS,
         )
 
     def _by_cell(self, values: Floats) -> Floats:

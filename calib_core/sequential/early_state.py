@@ -12,7 +12,7 @@ from calib_core.bets.cells import saturated
 from calib_core.bets.clustering import Clustering
 from calib_core.bets.dispersion import clustered_bound
 from calib_core.bets.factors import log_sum
-from calib_core.sample import Sample
+from calib_core.sample import Sample, unchecked
 from calib_core.sequential.cohorts import CELL_WIDTH, Cohort, CohortSums, Slice
 from calib_core.sequential.early_bets import Calendar, Starts, by_start
 from calib_core.sequential.envelope import Envelope
@@ -113,7 +113,7 @@ def settled(state: EarlyState, slices: Mapping[int, Slice], label: str) -> Early
         below = before.first - grid.first
         starts = starts.widened(below, len(grid.low) - len(before.low) - below)
     period = _calendar(grid, slices, len(state.envelope))
-    after = _with_dispersion(replace(state, played=state.played + 1), slices.values())
+    after = _with_dispersion(replace(state, played=state.played + 1), slices)
     with np.errstate(all="ignore"):
         known = _given_dispersion(state.settings, slices.values()) or state.dispersion
         spare = [] if state.log_spare is None else [state.log_spare]
@@ -159,16 +159,32 @@ def _given_dispersion(settings: Settings, slices: Iterable[Slice]) -> float | No
     return max(settings.dispersion * max(part.spread for part in slices), 1.0)
 
 
-def _with_dispersion(state: EarlyState, slices: Iterable[Slice]) -> EarlyState:
+def _with_dispersion(state: EarlyState, slices: Mapping[int, Slice]) -> EarlyState:
     """A higher φ lowers every bet's wealth, so it may be read off the same outcomes."""
-    slices, design = list(slices), state.settings.design
-    if given := _given_dispersion(state.settings, slices):
+    design = state.settings.design
+    if given := _given_dispersion(state.settings, slices.values()):
         return replace(state, dispersion=max(state.dispersion, given))
-    clustering = state.clustering
-    for part in slices:
+    clustering = state.clustering.plus(_between_cohorts(state, slices))
+    for part in slices.values():
         clustering = clustering.plus(part.clustering)
     doubted = state.settings.dispersion is None or clustering.surprise >= design.suspect_clustering
     bound = clustered_bound(clustering, design) if doubted else 1.0
     return replace(
         state, clustering=clustering, dispersion=bound, estimated=state.estimated or doubted
     )
+
+
+def _between_cohorts(state: EarlyState, slices: Mapping[int, Slice]) -> Clustering:
+    """Cohorts of a few rows stand in for rows. A pattern that is off then only raises φ."""
+    shares = state.envelope.increments
+    totals = [
+        (expected, part.events.sum())
+        for age, part in slices.items()
+        if part.lumped and (expected := part.at_risk[2].sum() * shares[age]) > 0
+    ]
+    if len(totals) < 2:
+        return Clustering()
+    volume, events = np.array(totals).T
+    family = state.settings.null.family
+    with np.errstate(all="ignore"):
+        return Clustering.of(unchecked(family, np.ones(len(volume)), events / volume, volume))

@@ -55,7 +55,7 @@ def test_validate_shows_the_pattern_and_the_years_outside_it(book, cli):
     claims.loc[second_year & (claims.index % 2 == 0), "reported"] = claims.id.map(written)
     book.load(claims, "claims")
     text = said(cli("validate", "-c", book.path, "--as-of", "2022-07-02"))
-    for words in ("25.0%", "inside", "The cohorts of 2021 lie outside", "day of the accident"):
+    for words in ("25.0%", "inside", "cohorts of 2021 became known", "day of the accident"):
         assert words in text
 
 

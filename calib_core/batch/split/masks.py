@@ -32,7 +32,7 @@ def sizes(masks: Words) -> Ints:
 
 
 @kernel
-def holds(mask: Words, row: int) -> bool:
+def holds(mask: Words, row: int | np.uint64) -> bool:
     """Whether the row is in the subset."""
     return bool((mask[np.uint64(row) >> np.uint64(6)] >> (np.uint64(row) & np.uint64(63))) & ONE)
 

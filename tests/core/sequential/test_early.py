@@ -17,6 +17,7 @@ from benchmarks import early_warning as benchmark
 from benchmarks.dependent_books import gamma_shocks
 from calib_core import EarlyWarning, InputError, Sample
 from calib_core.sequential import early_bets
+from calib_core.sequential.early import CohortWarning
 from calib_core.sequential.envelope import Envelope
 
 PATTERN = np.array([0.3, 0.7, 1.0])
@@ -169,6 +170,15 @@ def test_claim_prone_rows_are_noticed():
     default = motor(40, **book)
     assert (default.alarmed, default.approximate) == (False, True)
     assert not motor(40).approximate
+
+
+@pytest.mark.parametrize("dispersion", [1, 4])
+def test_overdispersion_is_noticed_in_cohorts_of_one_row(dispersion):
+    early = CohortWarning("poisson", pattern=kinds.USUAL)
+    fed(early, kinds.motor(np.random.default_rng(0), 1, dispersion=dispersion), 30)
+    # It is a bound, three standard errors of about a tenth above the estimate.
+    assert dispersion <= early.dispersion < 1.7 * dispersion
+    assert (early.alarmed, early.approximate) == (False, dispersion > 1)
 
 
 def test_with_overlap_one_event_counts_once():
