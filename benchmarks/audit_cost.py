@@ -22,8 +22,8 @@ AUDIT = """
 import time
 import pandas as pd
 from calib_core import Sample
-from calib_monitor.audit import run_audit
 from calib_monitor.config import AuditConfig, Model
+from calib_monitor.evidence.audit import run_audit
 
 rows = pd.read_csv(sys.argv[1], usecols=["prediction", "outcome", "exposure"])
 sample = Sample("poisson", rows.prediction, rows.outcome, exposure=rows.exposure)

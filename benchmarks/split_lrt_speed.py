@@ -62,11 +62,14 @@ def against_loops(book):
     gap = np.median(np.abs(ours - loop(rows, scipy_fit, masks)))
     if gap > 1e-6:
         raise SystemExit(f"{book.name}: the loop's log e-values differ by {gap}")
-    one, both = (seconds(partial(split_lrt, sample, threads=n), repeats=10) for n in (1, 2))
-    scipy, scikit = (
-        seconds(lambda fit=fit: loop(rows, fit, random_masks(SPLITS)))
-        for fit in (scipy_fit, scikit_fit)
-    )
+
+    def turn():
+        ours = [seconds(partial(split_lrt, sample, threads=n), 5) for n in (1, 2)]
+        fits = (scipy_fit, scikit_fit)
+        return ours + [seconds(partial(loop, rows, fit, random_masks(SPLITS)), 1) for fit in fits]
+
+    # In turns, so that all meet the same load.
+    one, both, scipy, scikit = np.min([turn() for _ in range(6)], axis=0)
     times = [f"{each:.3f}" for each in (scipy, scikit, one, both)]
     return [book.name, *times, *(f"{x:.1f}" for x in (scipy / one, scipy / both, scikit / both))]
 
