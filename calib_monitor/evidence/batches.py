@@ -1,7 +1,7 @@
 """Pulling periods through the quality gate, a batch at a time."""
 
 import gc
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from calib_core.errors import InputError
 from calib_monitor import limits
@@ -10,7 +10,7 @@ from calib_monitor.errors import TransientError
 from calib_monitor.evidence.screen import Screen
 from calib_monitor.periods import Period
 from calib_monitor.quality import Inspection, inspect_periods
-from calib_monitor.sources.base import Source, Totals
+from calib_monitor.sources.base import Rows, Source, Totals
 
 #: Small periods share a query, a validation and a transaction, up to this many rows.
 BATCH_ROWS = 250_000
@@ -35,11 +35,19 @@ def batches(periods: Sequence[Period], totals: Mapping[Period, Totals]) -> Itera
 
 
 def inspect(
-    source: Source, monitor: Monitor, batch: Sequence[Period], totals: Mapping[Period, Totals]
+    source: Source,
+    monitor: Monitor,
+    batch: Sequence[Period],
+    totals: Mapping[Period, Totals],
+    share: Callable[[Sequence[Period], Rows], None] | None = None,
 ) -> dict[Period, Inspection]:
+    """`share` is given the rows too, for work that would otherwise read them again."""
     if totals[batch[0]].rows > BATCH_ROWS:
         gc.collect()  # Great Expectations leaves parts of the last period in reference cycles.
-    found = inspect_periods(source.read(batch), batch, monitor)
+    rows = source.read(batch)
+    if share:
+        share(batch, rows)
+    found = inspect_periods(rows, batch, monitor)
     inspections = dict(zip(batch, found, strict=True))
     for period, inspection in inspections.items():
         require_unchanged(period, inspection, totals[period])

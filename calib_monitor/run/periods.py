@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from datetime import datetime
+from functools import partial
 from typing import TypeVar
 
 from calib_monitor.config import Config
@@ -18,7 +19,7 @@ from calib_monitor.run.intervals import recall_intervals
 from calib_monitor.run.open_monitor import OpenMonitor, OvertakenError, Transaction, open_monitor
 from calib_monitor.run.outcome_labels import note_labels
 from calib_monitor.run.revisions import note_revisions
-from calib_monitor.run.stability import note_stability
+from calib_monitor.run.stability import Stability
 from calib_monitor.run.tally import Tally
 from calib_monitor.sources.base import Totals
 from calib_monitor.store import ledger
@@ -43,9 +44,8 @@ def advance(config: Config, name: str, as_of: datetime) -> None:
         closed = _until_done(lambda: _Pass(opened, as_of))
         if opened.monitor.early:
             _until_done(lambda: EarlyPass(opened, as_of, closed.totals_since))
-        today = opened.monitor.calendar.period_at(as_of)
         with suppress(OvertakenError):  # The run that overtook this one does the same.
-            note_stability(opened, closed.epoch, closed.survey.totals, today)
+            closed.stability.store(closed.epoch)
 
 
 def _until_done(begin: Callable[[], Pass]) -> Pass:
@@ -83,6 +83,8 @@ class _Pass:
             if period <= today and (self.last_counted is None or period > self.last_counted)
         ]
         self.screen = Screen.of_source(self.monitor, self.survey.totals, self.sizes, today)
+        whole = partial(self.totals_since, opened.first_period(self.epoch))
+        self.stability = Stability(opened, self.epoch, today, self.survey.totals, whole)
 
     def run(self) -> None:
         for remark in self.survey.notes:
@@ -119,7 +121,9 @@ class _Pass:
     def _take(self, batch: list[Period]) -> bool:
         """Count the batch in one transaction. Returns whether all of it passed."""
         tally, held, passed, barren = Tally(self.opened, self.epoch), None, None, []
-        found = batches.inspect(self.opened.source, self.monitor, batch, self.survey.totals)
+        found = batches.inspect(
+            self.opened.source, self.monitor, batch, self.survey.totals, self.stability.see
+        )
         for period, inspection in found.items():
             totals = self.survey.totals[period]
             decision = self.decisions.get(period)

@@ -4,7 +4,7 @@ That needs no outcomes, so open periods have it too. It raises no alert.
 """
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -19,7 +19,7 @@ from calib_monitor.evidence.batches import batches
 from calib_monitor.periods import Period
 from calib_monitor.quality.gate import split_by_period
 from calib_monitor.run.open_monitor import OpenMonitor
-from calib_monitor.sources.base import Totals
+from calib_monitor.sources.base import Rows, Totals
 from calib_monitor.store import ledger
 from calib_monitor.store.ledger import Epoch
 from calib_monitor.store.schema import epochs, stability
@@ -32,45 +32,90 @@ LATEST = 24
 
 @dataclass(frozen=True)
 class _Population:
+    """A period's rows that have a valid prediction."""
+
     predictions: Floats
     #: By segment column, the rows of each label. A missing label is "".
     labels: Mapping[str, Counter[str]]
 
 
-def note_stability(
-    opened: OpenMonitor, epoch: Epoch, totals: Mapping[Period, Totals], today: Period
-) -> None:
-    """Only periods that are new, or whose predictions have changed, are read."""
-    with opened.store.reading() as connection:
-        known = connection.scalar(select(epochs.c.population).filter_by(id=epoch.id))
-        query = select(stability.c.period, stability.c.totals).filter_by(epoch_id=epoch.id)
-        stored = {row.period: row.totals for row in connection.execute(query)}
-    reference = known
-    if not known or any(
-        _moved(known["periods"][p.label], totals[p]) for p in _among(known, totals)
-    ):
-        reference, stored = _reference(opened, epoch, today), {}
-    if reference is None:
-        return
-    last = max(reference["periods"])
-    later = [p for p in totals if p <= today and p.label > last and _is_readable(totals[p])]
-    due = [p for p in later[-LATEST:] if _moved(stored.get(p.label), totals[p])]
-    rows = [
-        {"epoch_id": epoch.id, "start": period.start, "period": period.label, **figures}
-        | {"totals": asdict(totals[period])}
-        for period, population in _populations(opened, due, totals)
-        for figures in _indices(reference, population)
-    ]
-    if not due and reference is known:
-        return
-    with opened.transaction(epoch) as transaction:
+class Stability:
+    """One run's indices, for the periods that are new or whose predictions have changed."""
+
+    def __init__(
+        self,
+        opened: OpenMonitor,
+        epoch: Epoch,
+        today: Period,
+        recent: Mapping[Period, Totals],
+        whole: Callable[[], Mapping[Period, Totals]],
+    ) -> None:
+        """`whole` gives the totals of all the epoch's periods, which a new reference needs."""
+        with opened.store.reading() as connection:
+            known = connection.scalar(select(epochs.c.population).filter_by(id=epoch.id))
+            query = select(stability.c.period, stability.c.totals).filter_by(epoch_id=epoch.id)
+            stored = {row.period: row.totals for row in connection.execute(query)}
+        self._renews = not known or any(
+            _moved(known["periods"][p.label], recent[p]) for p in _among(known, recent)
+        )
+        self._opened = opened
+        self._totals = totals = whole() if self._renews else recent
+        self._reference: dict[str, Any] | None = None if self._renews else known
+        self._first = _first_periods(totals, today) if self._renews else []
+        self._parts: list[_Population] = []
+        labels = [period.label for period in self._first] if self._renews else known["periods"]
+        later = [p for p in totals if labels and p.label > max(labels) and p <= today]
+        readable = [period for period in later if _is_readable(totals[period])][-LATEST:]
+        self._due = [p for p in readable if self._renews or _moved(stored.get(p.label), totals[p])]
+        self._unseen = {*self._first, *self._due}
+        self._rows: list[dict[str, Any]] = []
+
+    def see(self, batch: Sequence[Period], rows: Rows) -> None:
+        """Use rows that the run has read anyway."""
+        if self._unseen.isdisjoint(batch):
+            return
+        predictions = rows.numbers["prediction"].to_numpy(np.float64)
+        valid = self._opened.monitor.distribution.prediction_range.contains(predictions)
+        for period, members in zip(batch, split_by_period(rows.period, len(batch)), strict=True):
+            if period not in self._unseen or not (self._reference or period in self._first):
+                continue
+            self._unseen.remove(period)
+            if len(kept := members[valid[members]]):
+                labels = {str(name): _counts(x.iloc[kept]) for name, x in rows.labels.items()}
+                self._take(period, _Population(predictions[kept], labels))
+            if self._parts and self._unseen.isdisjoint(self._first):
+                first = {period: self._totals[period] for period in self._first}
+                self._reference, self._parts = _reference(first, self._parts), []
+
+    def store(self, epoch: Epoch) -> None:
+        """Read the periods that the run has not, and keep the indices."""
+        self._read(self._first)
+        if self._reference is None or not (self._due or self._renews):
+            return
+        self._read(self._due)
         stale = delete(stability).filter_by(epoch_id=epoch.id)
-        if reference is known:
-            stale = stale.where(stability.c.period.in_([period.label for period in due]))
-        transaction.connection.execute(stale)
-        if rows:
-            transaction.connection.execute(insert(stability), rows)
-        ledger.update_epoch(transaction.connection, epoch, population=reference)
+        if not self._renews:
+            stale = stale.where(stability.c.period.in_([period.label for period in self._due]))
+        with self._opened.transaction(epoch) as transaction:
+            transaction.connection.execute(stale)
+            if self._rows:
+                transaction.connection.execute(
+                    insert(stability).values(epoch_id=epoch.id), self._rows
+                )
+            ledger.update_epoch(transaction.connection, epoch, population=self._reference)
+
+    def _read(self, periods: Sequence[Period]) -> None:
+        for run in _runs([period for period in periods if period in self._unseen], self._totals):
+            for batch in batches(run, self._totals):
+                self.see(batch, self._opened.source.read(batch))
+
+    def _take(self, period: Period, population: _Population) -> None:
+        if self._reference is None:
+            self._parts.append(population)
+            return
+        key = {"start": period.start, "period": period.label}
+        totals = {"totals": asdict(self._totals[period])}
+        self._rows += [key | totals | figures for figures in _indices(self._reference, population)]
 
 
 def _among(reference: Mapping[str, Any], totals: Mapping[Period, Totals]) -> list[Period]:
@@ -85,43 +130,28 @@ def _is_readable(totals: Totals) -> bool:
     return totals.rows <= limits.PERIOD_ROWS
 
 
-def _reference(opened: OpenMonitor, epoch: Epoch, today: Period) -> dict[str, Any] | None:
-    totals = opened.source.survey(opened.first_period(epoch)).totals
+def _first_periods(totals: Mapping[Period, Totals], today: Period) -> list[Period]:
+    """Those of the reference, or none while there are too few."""
     ended = [p for p in totals if p < today and _is_readable(totals[p])][:REFERENCE_PERIODS]
     enough = np.cumsum([totals[period].rows for period in ended]) >= REFERENCE_ROWS
-    if not enough.any() and len(ended) < REFERENCE_PERIODS:
-        return None
-    chosen = ended[: int(enough.argmax()) + 1] if enough.any() else ended
-    parts = [population for _, population in _populations(opened, chosen, totals)]
-    if not parts:
-        return None
+    if enough.any():
+        return ended[: int(enough.argmax()) + 1]
+    return ended if len(ended) == REFERENCE_PERIODS else []
+
+
+def _reference(periods: Mapping[Period, Totals], parts: Sequence[_Population]) -> dict[str, Any]:
     predictions = np.concatenate([part.predictions for part in parts])
     edges, segments = bin_edges(predictions), {}
-    for name in opened.monitor.segments:
+    for name in parts[0].labels:
         labels = sum((part.labels[name] for part in parts), Counter[str]())
         ranked = sorted(labels.items(), key=lambda item: (-item[1], item[0]))
         segments[name] = dict(ranked[: limits.SEGMENT_LEVELS])
     return {
-        "periods": {period.label: asdict(totals[period]) for period in chosen},
+        "periods": {period.label: asdict(totals) for period, totals in periods.items()},
         "edges": edges.tolist(),
         "counts": bin_counts(edges, predictions).tolist(),
         "segments": segments,
     }
-
-
-def _populations(
-    opened: OpenMonitor, periods: Sequence[Period], totals: Mapping[Period, Totals]
-) -> Iterator[tuple[Period, _Population]]:
-    """The rows with a valid prediction, of each period that has any."""
-    family = opened.monitor.distribution
-    for batch in (batch for run in _runs(periods, totals) for batch in batches(run, totals)):
-        rows = opened.source.read(batch)
-        predictions = rows.numbers["prediction"].to_numpy(np.float64)
-        valid = family.prediction_range.contains(predictions)
-        for period, members in zip(batch, split_by_period(rows.period, len(batch)), strict=True):
-            if len(kept := members[valid[members]]):
-                labels = {str(name): _counts(x.iloc[kept]) for name, x in rows.labels.items()}
-                yield period, _Population(predictions[kept], labels)
 
 
 def _runs(periods: Sequence[Period], totals: Mapping[Period, Totals]) -> list[list[Period]]:

@@ -46,10 +46,10 @@ def midway(monkeypatch):
     def plan(fault):
         inspect, waiting = batches.inspect, [fault]
 
-        def inspect_after_fault(source, monitor, batch, totals):
+        def inspect_after_fault(source, monitor, batch, *more):
             if batch[0].label == "2020-03" and waiting:
                 waiting.pop()()
-            return inspect(source, monitor, batch, totals)
+            return inspect(source, monitor, batch, *more)
 
         monkeypatch.setattr(batches, "inspect", inspect_after_fault)
 

@@ -18,6 +18,9 @@ from calib_core.errors import InputError
 from calib_core.ranking import canonical_order
 from calib_core.sample import Sample
 
+#: Splits times rows in a batch. Large samples take fewer splits at once, to save memory.
+BATCH_FLAGS = 2**26
+
 
 @dataclass(frozen=True, eq=False)
 class Batch:
@@ -116,8 +119,8 @@ class Splits:
                 training = self.given[part]
             return bet(Batch(training, everyone, spare))
 
-        done = []
-        for terms in in_batches(work, len(self.keys), LANES, threads, progress):
+        done, size = [], min(max(BATCH_FLAGS // len(self.rows), LANES // 4), LANES)
+        for terms in in_batches(work, len(self.keys), size, threads, progress):
             done.append(terms)
             if goal is not None and _crossing(np.concatenate(done), goal):
                 break

@@ -2,10 +2,12 @@ import math
 
 import pytest
 
+from calib_monitor.evidence import batches
 from calib_monitor.queries.monitor_page import read_monitor_page
+from calib_monitor.sources.sql import SqlSource
 from calib_monitor.store import open_store
 from calib_monitor.text.figures import shift, stability_sentence
-from tests.pipeline import policies
+from tests.pipeline import Book, policies
 
 
 def found(book):
@@ -36,3 +38,24 @@ def test_open_periods_have_an_index_that_follows_the_source(any_book):
     book.run(3)
     assert [shift(x) for x in found(book).indices] == ["", "", "large", "large"]
     assert not book.stored("alerts")
+
+
+@pytest.mark.parametrize("batch_rows", [400, 10_000])
+def test_a_backfill_equals_many_runs_and_reads_each_period_once(tmp_path, monkeypatch, batch_rows):
+    rows = policies(range(6), rows=400)
+    stepwise, at_once = (
+        Book(tmp_path / name).configure(segments="region", maturity="2 months").load(rows)
+        for name in ("stepwise", "at_once")
+    )
+    for month in range(1, 7):
+        stepwise.run(month)
+    surveys, read, survey, fetch = [], [], SqlSource.survey, SqlSource.read
+    monkeypatch.setattr(batches, "BATCH_ROWS", batch_rows)
+    monkeypatch.setattr(SqlSource, "survey", lambda s, at: surveys.append(at) or survey(s, at))
+    monkeypatch.setattr(SqlSource, "read", lambda s, batch: read.extend(batch) or fetch(s, batch))
+    assert at_once.run(6).periods == 4
+    assert len(surveys) == 1
+    assert [period.label for period in read] == [f"2020-0{month}" for month in range(1, 7)]
+    assert found(at_once).reference == ("2020-01", "2020-02", "2020-03")
+    assert len(found(at_once).indices) == 6
+    assert found(at_once) == found(stepwise)
