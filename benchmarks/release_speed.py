@@ -71,6 +71,7 @@ def _command_seconds(checkout, home, *arguments):
         )
 
     variables = {"PREFECT_HOME": str(home), "PREFECT_API_URL": "", "PYTHONPATH": str(checkout)}
+    variables["PYTHONDONTWRITEBYTECODE"] = ""  # An installed copy has its bytecode.
     command = [sys.executable, "-m", "calib_app", *map(str, arguments)]
     before = used()
     done = subprocess.run(command, cwd=checkout, env=os.environ | variables, capture_output=True)
@@ -92,7 +93,7 @@ def commands(other, folder):
     for name, words in work.items():
         # The first turn makes the stores, and fills the caches.
         turns = [
-            [_command_seconds(at, folder / "prefect", *words(at)) for at in books] for _ in range(3)
+            [_command_seconds(at, folder / "prefect", *words(at)) for at in books] for _ in range(6)
         ]
         theirs, ours = np.min(turns[1:], axis=0)
         table.append([name, *(f"{x:.2f}" for x in np.ravel([theirs, ours, ours / theirs], "F"))])
