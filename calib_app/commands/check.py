@@ -81,11 +81,16 @@ def check(
 
     Example: calibwatch check motor.csv --family poisson --exposure years --time start_date
     """
-    from calib_app.terminal.check_result import held_document, result_document, show_result
+    from calib_app.terminal import check_result as shown
     from calib_app.terminal.progress import progress_bar
     from calib_monitor.backtest.check import check_file
     from calib_monitor.backtest.early import replay_file
-    from calib_monitor.backtest.scored_file import HeldError, Reading, read_scored
+    from calib_monitor.backtest.scored_file import (
+        HeldError,
+        NothingClosedError,
+        Reading,
+        read_scored,
+    )
     from calib_monitor.files import refuse_overwriting
 
     for flag, value in {"--period": period, "--maturity": maturity, "--as-of": as_of}.items():
@@ -123,8 +128,18 @@ def check(
             if outcome_time is not None:
                 result = replace(result, early=replay_file(file, model, reading, early))
     except HeldError as held:
-        print_json(held_document(held)) if as_json else say(held)
+        print_json(shown.held_document(held)) if as_json else say(held)
         raise typer.Exit(Exit.HELD) from None
+    except NothingClosedError as young:
+        if outcome_time is None:
+            raise
+        if report or early.pattern == "learn":
+            cure = "to test its events so far, give --pattern and no --report"
+            raise NothingClosedError(f"{young}; or, {cure}") from None
+        trial = replay_file(file, model, reading, early)
+        print_json(shown.early_document(trial)) if as_json else shown.show_early(trial, model.alpha)
+        status = Exit.HELD if trial.held else Exit.NO_EVIDENCE
+        raise typer.Exit(Exit.MISCALIBRATED if trial.alarm else status) from None
     # The report comes first, lest a closed pipe lose it. Nor may its failure lose the verdict.
     try:
         if report:
@@ -133,5 +148,5 @@ def check(
             write_check_report(result, report)
             note(f"Wrote {report}.")
     finally:
-        print_json(result_document(result)) if as_json else show_result(result)
+        print_json(shown.result_document(result)) if as_json else shown.show_result(result)
     raise typer.Exit(Exit.MISCALIBRATED if result.rejects or result.warned else Exit.NO_EVIDENCE)

@@ -5,6 +5,7 @@ from dataclasses import asdict
 
 from calib_app.terminal import note, print_table, say
 from calib_monitor.backtest.check import CheckResult, Group
+from calib_monitor.backtest.early import EarlyTrial
 from calib_monitor.backtest.scored_file import HeldError
 from calib_monitor.evidence.findings import Level
 from calib_monitor.text import challenger, early, sentences
@@ -47,6 +48,11 @@ def show_result(result: CheckResult) -> None:
     _paragraph(*set_aside_lines(result.set_aside), *result.hints)
     for line in result.notes:
         note(line, "yellow")
+
+
+def show_early(trial: EarlyTrial, alpha: float) -> None:
+    say("No period has closed yet, so only the early warning is tested.", "bold")
+    _paragraph(*early.replay_lines(trial, alpha))
 
 
 def _paragraph(*lines: str) -> None:
@@ -124,6 +130,12 @@ def _challenger(result: CheckResult) -> dict[str, object] | None:
     if not (steps := result.comparisons):
         return None
     return asdict(steps[-1]) | {"alarmed": bool(steps[-1].alarm_period), "history": steps}
+
+
+def early_document(trial: EarlyTrial) -> dict[str, object]:
+    """For a file with no closed period."""
+    nothing = dict.fromkeys(("rows", "actual", "expected", "log_e", "rejects"))
+    return nothing | {"held": trial.waiting if trial.held else None, "early": trial}
 
 
 def held_document(held: HeldError) -> dict[str, object]:

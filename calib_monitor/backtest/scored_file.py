@@ -48,6 +48,10 @@ class HeldError(Exception):
         self.inspection = inspection
 
 
+class NothingClosedError(InputError):
+    """No period of the file has complete outcomes yet."""
+
+
 def _decoded(name: str) -> str:
     """Under an ASCII locale, the command line gives the bytes of accented letters undecoded."""
     return name.encode(errors="surrogateescape").decode(errors="replace")
@@ -181,7 +185,7 @@ def _closed(
     closed = bisect_right(periods, reading.calendar.last_closed(reading.moment))
     if not closed:
         closes_at = reading.calendar.closes_at(periods[0]).astimezone(reading.calendar.zone)
-        raise InputError(
+        raise NothingClosedError(
             f"{name} has no closed period: {periods[0]} closes on {closes_at:%Y-%m-%d}; "
             "check --maturity and --as-of"
         )

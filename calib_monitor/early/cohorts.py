@@ -47,7 +47,7 @@ def open_cohorts(
     """As they stood at the end of the calendar period `through`."""
     assert rows.events is not None
     events = _known_by(rows.events, through)
-    rows = _so_far(rows, events, str(monitor.outcome_time))
+    rows = _so_far(rows, events, monitor)
     inspections = inspect_periods(rows, batch, _without_outcome_checks(monitor))
     nothing = unchecked(monitor.distribution, *np.empty((3, 0)))
     for position, (period, inspection) in enumerate(zip(batch, inspections, strict=True)):
@@ -66,7 +66,7 @@ def open_cohorts(
             events.count[kept],
             np.searchsorted(ends, known_on, side="right"),
             known_on,
-            float(np.abs(events.count[own & ~kept]).sum()),
+            float(np.nan_to_num(np.abs(events.count[own & ~kept]), nan=1).sum()),
         )
 
 
@@ -76,12 +76,14 @@ def _known_by(events: Events, through: Period) -> Events:
     return Events(events.row[seen], events.count[seen], events.known_on[seen], events.row_day[seen])
 
 
-def _so_far(rows: Rows, events: Events, column: str) -> Rows:
+def _so_far(rows: Rows, events: Events, monitor: Monitor) -> Rows:
     """A blank outcome is no fault here: it says that nothing has happened yet."""
     outcome = np.bincount(events.row, events.count, len(rows.period)).astype(float)
-    if "outcome" in rows.unreadable:
+    # A joined value that cannot be read is an event, and spoils its row only once it is known.
+    if "outcome" in rows.unreadable and not monitor.outcomes:
         outcome[rows.unreadable["outcome"].index] = np.nan
-    faulty = np.flatnonzero(~(events.known_on >= events.row_day) | (events.count < 0))
+    faulty = np.flatnonzero(~((events.known_on >= events.row_day) & (events.count > 0)))
+    column = str(monitor.outcome_time)
     faults = {
         int(events.row[at]): text.bad_event(
             column, events.known_on[at].item(), events.row_day[at].item(), events.count[at]

@@ -72,7 +72,7 @@ class Events:
 
     #: The position of the entry's row.
     row: Ints
-    #: How many events it stands for, which is never 0.
+    #: How many events it stands for, which is never 0; NaN where its value is missing.
     count: Floats
     #: The local day on which they became known; NaT where that is missing or unreadable.
     known_on: NDArray[np.datetime64]

@@ -12,6 +12,7 @@ from calib_core.errors import InputError
 from calib_monitor.config import Monitor
 from calib_monitor.errors import ConfigError
 from calib_monitor.files import Days, Table
+from calib_monitor.limits import LARGEST
 from calib_monitor.periods import Period
 from calib_monitor.sources.base import Events, Rows, row_name
 
@@ -66,7 +67,8 @@ def _events(
     own: Ints, theirs: Ints, counts: Floats, row_day: Days, known_on: Days, first_only: bool
 ) -> Events:
     """An entry for each pair of a scored row and an outcome with its key."""
-    entries = np.flatnonzero((theirs >= 0) & np.isfinite(counts) & (counts != 0))
+    counts = np.where(np.abs(counts) < LARGEST, counts, np.nan)
+    entries = np.flatnonzero((theirs >= 0) & (counts != 0))
     if first_only:
         # As an integer NaT is the least of all: an event without a time may have been the first.
         entries = entries[np.argsort(known_on[entries].astype(np.int64), kind="stable")]

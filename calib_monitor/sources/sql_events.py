@@ -92,7 +92,7 @@ def joined_events(
         }
     )
     # Rows that share an id have each brought the same lines.
-    found = found[found["count"].abs() > 0].drop_duplicates().reset_index(names="line")
+    found = found[found["count"] != 0].drop_duplicates().reset_index(names="line")
     rows = pd.DataFrame({key: column[:size] for key, column in zip(keys, codes, strict=True)})
     found = rows.reset_index(names="row").merge(found, on=keys)
     row, count = found["row"].to_numpy(np.int64), found["count"].to_numpy(float)

@@ -1,5 +1,6 @@
 """What is said about the early warning."""
 
+import math
 from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import TYPE_CHECKING
@@ -71,6 +72,8 @@ def not_due(period: Period) -> str:
 def bad_event(column: str, known_on: date | None, row_day: date | None, count: float) -> str:
     if known_on is None:
         return f"{column} of an event is missing, or no date{LEFT_OUT}"
+    if math.isnan(count):
+        return f"the value of an event of {known_on} is missing, or no number{LEFT_OUT}"
     if count < 0:
         return f"an event of {known_on} counts {count:g}{LEFT_OUT}"
     return f"{column} is {known_on}, before the row's own time of {row_day}{LEFT_OUT}"

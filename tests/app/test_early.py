@@ -73,19 +73,40 @@ def test_calendar_seasons_are_learned_with_the_pattern(book, cli):
     assert "seasons: [" in json.loads(cli(*arguments).stdout)[0]["early"]["cautions"][0]
 
 
-def test_check_replays_it(cli, tmp_path):
+@pytest.fixture
+def check(tmp_path):
+    """The command for ten months of loans, whose defaults rise in the ninth."""
     rows = policies(range(10), rows=1500).assign(years=1.0, frequency=0.05)
     first = claims_of(rows, worse_from="2020-09", factor=2.5).groupby("id").reported.min()
     rows = rows.assign(known=rows.id.map(first), outcome=rows.id.isin(first.index).astype(int))
     rows.to_csv(path := tmp_path / "loans.csv", index=False)
     check = ["check", path, "--family=bernoulli", "--prediction=frequency", "--time=day"]
-    check += ["--outcome-time=known", "--splits=5", "--as-of=2020-10-01"]
+    return [*check, "--outcome-time=known", "--splits=5", "--as-of=2020-10-01"]
+
+
+def test_check_replays_it(cli, tmp_path, check):
     assert "needs --time and --maturity" in said(cli(*check))
     check += ["--maturity=3 months", "--pattern", ",".join(map(str, PATTERN))]
     result = cli(*check, "--report", tmp_path / "report.html")
     assert (result.exit_code, "an early warning in 2020-09" in said(result)) == (3, True)
     assert "Events so far by cohort" in (tmp_path / "report.html").read_text()
     assert len(json.loads(cli(*check, "--json").stdout)["early"]["history"]) == 9
+
+
+def test_check_replays_a_file_with_no_closed_period(cli, tmp_path, check):
+    check.append("--maturity=11 months")
+    pattern = ["--pattern", ",".join(map(str, [*PATTERN, *[1] * 8]))]
+    for refused in (cli(*check), cli(*check, *pattern, "--report", tmp_path / "report.html")):
+        assert (refused.exit_code, "give --pattern and no --report" in said(refused)) == (2, True)
+    result = cli(*check, *pattern)
+    assert (result.exit_code, "an early warning in 2020-09" in said(result)) == (3, True)
+    result = cli(*check, *pattern, "--as-of=2020-09-01", "--json")
+    found = json.loads(result.stdout)
+    assert (result.exit_code, found["rejects"], len(found["early"]["history"])) == (0, None, 8)
+    loans = pd.read_csv(check[1])
+    loans.assign(frequency=loans.frequency.mask(loans.day > "2020-03", -1)).to_csv(check[1])
+    result = cli(*check, *pattern)
+    assert (result.exit_code, "waits for the open cohort 2020-03" in said(result)) == (4, True)
 
 
 @pytest.mark.parametrize(("learned", "by"), [(False, "2011-08"), (True, "2012-09")])

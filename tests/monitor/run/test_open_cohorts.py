@@ -125,3 +125,21 @@ def test_a_cohort_with_few_events_is_read_whole_until_an_overlap_would_show(book
     telling = [v["cohort"] for v in vintages if v["actual"] >= summaries.TELLING_EVENTS]
     assert [f"{row.start:%Y-%m}" for row in book.stored("open_cohorts")] == telling
     assert 0 < len(telling) < len(vintages)
+
+
+@pytest.mark.parametrize("value", [None, "pending"])
+@pytest.mark.parametrize("in_files", [False, True])
+def test_an_event_without_a_value_spoils_its_row_once_it_is_known(book, whole, in_files, value):
+    found = developing(book, 5).assign(number="1")
+    unsure = found.index[found.reported.str.startswith("2020-04") & found.id.str.startswith("1-")]
+    found.loc[unsure, "number"] = value
+    book.load(found, "claims").monitor["outcomes"] |= {"aggregate": "sum", "value": "number"}
+    if in_files:
+        policies(range(5), rows=800).to_csv(book.folder / "policies.csv", index=False)
+        found.to_csv(book.folder / "claims.csv", index=False)
+        book.monitor["outcomes"]["file"] = f"{book.monitor['outcomes'].pop('table')}.csv"
+        book.monitor["source"] = {"file": "policies.csv"}
+    assert book.configure().run(3).held is None
+    assert findings(book)[0][:, 0].sum() == (found.reported < "2020-04").sum()
+    assert book.run(4).held == "2020-02"
+    assert "is missing, or no number" in book.stored("alerts")[-1].body

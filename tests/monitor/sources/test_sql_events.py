@@ -44,6 +44,10 @@ def month_of(day):
     return day and Period.containing(day, "month")
 
 
+def or_none(value):
+    return None if isinstance(value, float) and np.isnan(value) else value
+
+
 def assert_events(warehouse, monkeypatch, expected, since=None, **settings):
     """`expected` has an id, its day, the day known and the count for each entry."""
     monkeypatch.setattr(sql_triangle, "BRANCHES", 3)
@@ -56,9 +60,10 @@ def assert_events(warehouse, monkeypatch, expected, since=None, **settings):
             for rows in (whole, eventful):
                 events = rows.events
                 columns = rows.ids["id"][events.row], events.row_day, events.known_on, events.count
-                found = zip(*(column.tolist() for column in columns), strict=True)
+                found = zip(*(map(or_none, column.tolist()) for column in columns), strict=True)
                 assert Counter(found) == Counter(due)
-                assert rows.numbers.outcome.sum() == sum(entry[3] for entry in due)
+                spoiled = {entry[0] for entry in due if entry[3] is None}
+                assert rows.numbers.outcome.sum() == sum(e[3] for e in due if e[0] not in spoiled)
             assert plain.events is None
             assert sorted(whole.ids["id"]) == sorted(plain.ids["id"])
             quiet = plain.ids["id"][plain.numbers.outcome == 0]
@@ -67,7 +72,7 @@ def assert_events(warehouse, monkeypatch, expected, since=None, **settings):
             )
         triangle = Counter()
         for _, day, known, count in expected:
-            if not since or day >= since.start:
+            if count and (not since or day >= since.start):
                 triangle[month_of(day), month_of(known)] += count
         assert source.triangle(since) == dict(triangle)
 
@@ -104,7 +109,7 @@ def test_events_in_their_own_table(warehouse, monkeypatch, form):
             if key == id
         ]
         expected["count"] += [(id, day, known, 1) for known, _ in own]
-        expected["sum"] += [(id, day, known, paid) for known, paid in own if paid]
+        expected["sum"] += [(id, day, known, paid) for known, paid in own if paid != 0]
         if days := [known for known, _ in own]:
             expected["any"].append((id, day, min(days) if all(days) else None, 1))
     for aggregate, entries in expected.items():
