@@ -14,6 +14,7 @@ from calib_monitor.text.history import suggestion_lines
 from calib_monitor.text.numbers import format_evidence, format_ratio, format_total
 
 _TOTALS = (">Rows", ">Actual", ">Expected", ">A/E")
+_NO_VERDICT = dict.fromkeys(("actual", "expected", "log_e", "rejects"))
 
 
 def show_result(result: CheckResult) -> None:
@@ -134,15 +135,15 @@ def _challenger(result: CheckResult) -> dict[str, object] | None:
 
 def early_document(trial: EarlyTrial) -> dict[str, object]:
     """For a file with no closed period."""
-    nothing = dict.fromkeys(("rows", "actual", "expected", "log_e", "rejects"))
-    return nothing | {"held": trial.waiting if trial.held else None, "early": trial}
+    held = trial.waiting if trial.held else None
+    return {"rows": None, **_NO_VERDICT, "held": held, "early": trial}
 
 
 def held_document(held: HeldError) -> dict[str, object]:
     """The keys of a result, with null for all that was not found out."""
     return {
         "rows": held.inspection.rows,
-        **dict.fromkeys(("actual", "expected", "log_e", "rejects")),
+        **_NO_VERDICT,
         "held": str(held),
         "set_aside": held.inspection.set_aside,
         "hints": held.inspection.hints,

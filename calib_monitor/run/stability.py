@@ -59,14 +59,16 @@ class Stability:
             _moved(known["periods"][p.label], recent[p]) for p in _among(known, recent)
         )
         self._opened = opened
-        self._totals = totals = whole() if self._renews else recent
-        self._reference: dict[str, Any] | None = None if self._renews else known
-        self._first = _first_periods(totals, today) if self._renews else []
+        self._reference: dict[str, Any] | None
+        if self._renews:
+            self._reference, self._totals = None, whole()
+            self._first = _first_periods(self._totals, today)
+            self._due = _later(self._totals, self._first[-1].label, today) if self._first else []
+        else:
+            self._reference, self._totals, self._first = known, recent, []
+            later = _later(recent, max(known["periods"]), today)
+            self._due = [p for p in later if _moved(stored.get(p.label), recent[p])]
         self._parts: list[_Population] = []
-        labels = [period.label for period in self._first] if self._renews else known["periods"]
-        later = [p for p in totals if labels and p.label > max(labels) and p <= today]
-        readable = [period for period in later if _is_readable(totals[period])][-LATEST:]
-        self._due = [p for p in readable if self._renews or _moved(stored.get(p.label), totals[p])]
         self._unseen = {*self._first, *self._due}
         self._rows: list[dict[str, Any]] = []
 
@@ -137,6 +139,12 @@ def _first_periods(totals: Mapping[Period, Totals], today: Period) -> list[Perio
     if enough.any():
         return ended[: int(enough.argmax()) + 1]
     return ended if len(ended) == REFERENCE_PERIODS else []
+
+
+def _later(totals: Mapping[Period, Totals], last: str, today: Period) -> list[Period]:
+    """The latest periods after the reference's `last`."""
+    later = [p for p in totals if p <= today and p.label > last and _is_readable(totals[p])]
+    return later[-LATEST:]
 
 
 def _reference(periods: Mapping[Period, Totals], parts: Sequence[_Population]) -> dict[str, Any]:
