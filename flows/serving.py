@@ -18,10 +18,10 @@ from prefect.runner import Runner
 from calib_core.errors import CalibwatchError
 from calib_monitor.config import Config, load_config
 from calib_monitor.errors import ConfigError
+from calib_monitor.numbers import counted
 from calib_monitor.periods import now
 from calib_monitor.queries.status import overview
 from calib_monitor.store import open_store
-from calib_monitor.text.numbers import counted
 from flows.catalog import Catalog
 from flows.deployments import deployments_of
 from flows.monitoring import watch

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from calib_app.charts import chart
 from calib_app.charts.chart import Chart, Spec, trace
 from calib_app.charts.scale import EvidenceScale
-from calib_monitor.evidence.findings import EarlyStep, Finding, Step, log_threshold
-from calib_monitor.text.numbers import format_evidence
+from calib_monitor.evidence.findings import EarlyStep, Finding, Step
+from calib_monitor.numbers import format_evidence, log_threshold
 from calib_monitor.text.sentences import still_supported
 
 

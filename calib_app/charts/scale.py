@@ -5,8 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
-from calib_monitor.evidence.findings import INFINITE_LOG_E
-from calib_monitor.text.numbers import format_evidence
+from calib_monitor.numbers import INFINITE_LOG_E, format_evidence
 
 #: How many powers of ten, above and below 1, are drawn to scale before the axis is compressed.
 PLAIN_ABOVE = 10

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from calib_app.charts import chart
 from calib_app.charts.chart import Chart, Spec
 from calib_monitor.evidence.findings import Step
+from calib_monitor.numbers import format_total
 from calib_monitor.text.interval import interval_span
-from calib_monitor.text.numbers import format_total
 
 NORMAL_QUANTILE = 1.96
 

@@ -15,8 +15,8 @@ from calib_app.terminal import (
     say,
 )
 from calib_monitor.config import load_config
+from calib_monitor.numbers import format_evidence, format_ratio, format_total
 from calib_monitor.text.interval import interval_span
-from calib_monitor.text.numbers import format_evidence, format_ratio, format_total
 
 if TYPE_CHECKING:
     from calib_monitor.queries.history import StoredPeriod

@@ -15,9 +15,9 @@ from calib_app.terminal import (
     say,
 )
 from calib_monitor.config import Config, load_config
+from calib_monitor.numbers import format_evidence
 from calib_monitor.text.advice import advice
 from calib_monitor.text.interval import interval_span, within_sentence
-from calib_monitor.text.numbers import format_evidence
 from calib_monitor.text.states import State
 
 if TYPE_CHECKING:

@@ -20,10 +20,10 @@ from calib_app.terminal import (
 )
 from calib_core.errors import CalibwatchError, InputError
 from calib_monitor.config import load_config
+from calib_monitor.numbers import counted, format_ratio, format_total
 from calib_monitor.periods import now
 from calib_monitor.secrets import presentable
 from calib_monitor.text.history import suggestion_lines
-from calib_monitor.text.numbers import counted, format_ratio, format_total
 from calib_monitor.text.plan import TOO_SLOW
 
 if TYPE_CHECKING:

@@ -9,15 +9,15 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from calib_app import charts
+from calib_monitor import numbers
 from calib_monitor.alerts.lifecycle import NOTE_LENGTH
-from calib_monitor.evidence.findings import log_threshold
-from calib_monitor.text import challenger, early, figures, labels, numbers, sentences
+from calib_monitor.numbers import format_moment, log_threshold
+from calib_monitor.text import challenger, early, figures, labels, sentences
 from calib_monitor.text.advice import PROMISES, advice, alert_advice
 from calib_monitor.text.assumptions import in_force
 from calib_monitor.text.check import alarm_lines
 from calib_monitor.text.history import LOOKS_LIKE, suggestion_lines
 from calib_monitor.text.interval import interval_sentence, interval_span
-from calib_monitor.text.numbers import format_moment
 from calib_monitor.text.sentences import diagnosis_sentence
 
 #: The files that pages refer to, with their media types.

@@ -8,10 +8,10 @@ from calib_monitor.backtest.check import CheckResult, Group
 from calib_monitor.backtest.early import EarlyTrial
 from calib_monitor.backtest.scored_file import HeldError
 from calib_monitor.evidence.findings import Level
+from calib_monitor.numbers import format_evidence, format_ratio, format_total
 from calib_monitor.text import challenger, early, sentences
 from calib_monitor.text.check import MOST_LISTED, meaning_lines, replay_lines, set_aside_lines
 from calib_monitor.text.history import suggestion_lines
-from calib_monitor.text.numbers import format_evidence, format_ratio, format_total
 
 _TOTALS = (">Rows", ">Actual", ">Expected", ">A/E")
 _NO_VERDICT = dict.fromkeys(("actual", "expected", "log_e", "rejects"))

@@ -2,9 +2,8 @@
 
 from calib_app.terminal import print_table, say
 from calib_monitor.backtest.early import EarlyTrial
+from calib_monitor.numbers import format_total, listing
 from calib_monitor.text import early as text
-from calib_monitor.text.numbers import format_total
-from calib_monitor.text.sentences import listing
 
 MOST_AGES_SHOWN = 16
 

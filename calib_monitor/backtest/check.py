@@ -14,16 +14,9 @@ from calib_monitor.backtest.scored_file import Reading, ScoredFile
 from calib_monitor.config import AuditConfig, Model
 from calib_monitor.evidence.audit import is_falling, pooled, run_audit
 from calib_monitor.evidence.challenger import ChallengerStep, Contest
-from calib_monitor.evidence.findings import (
-    INFINITE_LOG_E,
-    Alarm,
-    Audit,
-    Finding,
-    Level,
-    Step,
-    log_threshold,
-)
+from calib_monitor.evidence.findings import Alarm, Audit, Finding, Level, Step
 from calib_monitor.evidence.processes import Evidence
+from calib_monitor.numbers import INFINITE_LOG_E, log_threshold
 from calib_monitor.periods import Period, PeriodKind
 from calib_monitor.sources.base import BadRow
 

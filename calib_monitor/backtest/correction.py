@@ -8,7 +8,7 @@ from calib_core.curves.line import Line
 from calib_core.errors import InputError
 from calib_core.sample import Sample
 from calib_monitor.backtest.scored_file import Reading, ScoredFile
-from calib_monitor.text.numbers import format_ratio
+from calib_monitor.numbers import format_ratio
 from calib_monitor.text.sentences import totals_sentence
 
 CORRECTED = "recalibrated"

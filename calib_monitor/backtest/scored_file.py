@@ -22,8 +22,10 @@ from calib_monitor.config import FileFormat, Model
 from calib_monitor.config.fields import Length, Zone
 from calib_monitor.evidence.screen import Screen, limit_levels
 from calib_monitor.files import Table, read_table
+from calib_monitor.numbers import counted
 from calib_monitor.periods import Calendar, Duration, Period, PeriodKind, now
 from calib_monitor.quality import Hold, Inspection, inspect_rows
+from calib_monitor.quality import outcome_labels as label_words
 from calib_monitor.quality.gate import split_by_period
 from calib_monitor.quality.hints import unit_hints
 from calib_monitor.sources.base import Rows
@@ -35,9 +37,7 @@ from calib_monitor.sources.file_rows import (
     rows_of,
     undated_reasons,
 )
-from calib_monitor.text import outcome_labels as label_words
 from calib_monitor.text.assumptions import as_flag
-from calib_monitor.text.numbers import counted
 
 
 class HeldError(Exception):

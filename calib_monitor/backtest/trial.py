@@ -19,14 +19,13 @@ from calib_monitor.evidence.seasons import season_factor
 from calib_monitor.periods import PERIODS_A_YEAR, Period
 from calib_monitor.planning.plan import is_too_slow
 from calib_monitor.planning.volumes import of_monitor
-from calib_monitor.quality import Hold, Inspection
+from calib_monitor.quality import Hold, Inspection, outcome_labels
 from calib_monitor.quality.expectations import load_expectations
 from calib_monitor.secrets import describe
 from calib_monitor.sources import Source, open_source
 from calib_monitor.sources.base import BadRow, Totals
 from calib_monitor.store import store_url
 from calib_monitor.store.connection import server_engine
-from calib_monitor.text import outcome_labels
 from calib_monitor.text.assumptions import CAUSES
 
 EXAMPLES = 10

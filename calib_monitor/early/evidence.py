@@ -12,9 +12,10 @@ from calib_core.sequential.early import CohortWarning
 from calib_monitor.config import Monitor
 from calib_monitor.early.cohorts import OpenCohort
 from calib_monitor.early.development import Development
-from calib_monitor.evidence.findings import EarlyFinding, EarlyStep, Vintage, finite
+from calib_monitor.evidence.findings import EarlyFinding, EarlyStep, Vintage
 from calib_monitor.evidence.processes import HORIZON_YEARS, finding_of
 from calib_monitor.evidence.seasons import season_factor
+from calib_monitor.numbers import finite
 from calib_monitor.periods import PERIODS_A_YEAR, Period
 
 

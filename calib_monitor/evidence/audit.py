@@ -13,15 +13,9 @@ from calib_core.curves.scores import gini_error
 from calib_core.ranking import canonical_order
 from calib_core.sample import pool
 from calib_monitor.config import AuditConfig, Model
-from calib_monitor.evidence.findings import (
-    Audit,
-    BandPoint,
-    CurveBlock,
-    PrudenceTest,
-    Reliability,
-    finite,
-)
+from calib_monitor.evidence.findings import Audit, BandPoint, CurveBlock, PrudenceTest, Reliability
 from calib_monitor.evidence.seasons import in_season
+from calib_monitor.numbers import finite
 from calib_monitor.periods import Period
 from calib_monitor.quality.hints import unit_hints
 from calib_monitor.quality.symptoms import fall_at_end

@@ -1,10 +1,10 @@
 """What the evidence and the audits found, in plain and finite values that SQL and JSON can hold."""
 
-import math
 from dataclasses import dataclass, field
 from typing import Any
 
 from calib_core import Excursion
+from calib_monitor.numbers import log_threshold
 
 
 @dataclass(frozen=True)
@@ -182,18 +182,6 @@ class Audit:
     @property
     def rejects(self) -> bool:
         return self.log_e >= log_threshold(self.alpha)
-
-
-#: Stands for the infinite log evidence of an outcome that the model called impossible.
-INFINITE_LOG_E = 1e9
-
-
-def finite(log_e: float) -> float:
-    return max(-INFINITE_LOG_E, min(float(log_e), INFINITE_LOG_E))
-
-
-def log_threshold(alpha: float) -> float:
-    return -math.log(alpha)
 
 
 def as_finding(document: dict[str, Any] | None) -> Finding | None:

@@ -11,9 +11,10 @@ from calib_core import Diagnosis, EProcess, RatioInterval, SegmentedEProcess
 from calib_core.bets.covariance import common_variance
 from calib_monitor import limits
 from calib_monitor.config import Model
-from calib_monitor.evidence.findings import INFINITE_LOG_E, Alarm, Finding, Level, Step, finite
+from calib_monitor.evidence.findings import Alarm, Finding, Level, Step
 from calib_monitor.evidence.seasons import in_season
 from calib_monitor.evidence.swings import looks_like
+from calib_monitor.numbers import INFINITE_LOG_E, finite
 from calib_monitor.periods import PERIODS_A_YEAR, Period, PeriodKind
 from calib_monitor.quality import Inspection
 

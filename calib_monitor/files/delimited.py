@@ -19,7 +19,7 @@ from calib_monitor.files.decoding import as_utf8
 from calib_monitor.files.layout import HEAD_ROWS, Header, find_header, has_row_names
 from calib_monitor.files.refusals import limit_rows
 from calib_monitor.files.table import Table
-from calib_monitor.text.numbers import counted
+from calib_monitor.numbers import counted
 
 _SEPARATORS = "\t;|,"
 _HEAD_BYTES = 2**20

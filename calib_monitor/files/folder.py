@@ -10,7 +10,7 @@ from urllib.parse import unquote
 
 from calib_core.errors import InputError
 from calib_monitor.files.refusals import limit_files
-from calib_monitor.text.sentences import listing
+from calib_monitor.numbers import listing
 
 _GLOB = re.compile(r"[*?[]")
 #: Hive names its files 000000_0, with no suffix.

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from calib_core.arrays import Bools, Ints
 from calib_monitor.files.column import Column, as_mask, matches
-from calib_monitor.text.numbers import counted
+from calib_monitor.numbers import counted
 
 #: The header is sought among this many rows.
 HEAD_ROWS = 200

@@ -15,8 +15,7 @@ from calib_monitor.files.column import Column, trimmed
 from calib_monitor.files.layout import folded
 from calib_monitor.files.numbers import decimal_mark, typed_numbers
 from calib_monitor.files.table import Table
-from calib_monitor.text.numbers import counted
-from calib_monitor.text.sentences import listing
+from calib_monitor.numbers import counted, listing
 
 #: The most notes of single files that a folder repeats.
 _NOTES = 5

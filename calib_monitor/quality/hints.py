@@ -9,9 +9,9 @@ from calib_core.arrays import Bools, Floats, Ints
 from calib_core.credit.reversal import looks_reversed
 from calib_core.families import Family
 from calib_core.sample import Sample
+from calib_monitor.quality.outcome_labels import need_event
 from calib_monitor.sources.base import OUTCOME_LABELS
 from calib_monitor.text.assumptions import REVERSED
-from calib_monitor.text.outcome_labels import need_event
 
 
 def find_hints(

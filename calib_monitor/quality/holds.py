@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from calib_core.sample import Sample
+from calib_monitor.numbers import counted, format_total
 from calib_monitor.quality.inspection import Inspection
-from calib_monitor.text.numbers import counted, format_total
 
 EXAMPLES = 5
 #: With so many events expected, a calibrated model sees none with chance e⁻²⁰, or 2 in 10⁹.

@@ -6,13 +6,8 @@ from datetime import datetime
 from sqlalchemy import Connection, select
 
 from calib_core import Excursion
-from calib_monitor.evidence.findings import (
-    Audit,
-    BandPoint,
-    CurveBlock,
-    PrudenceTest,
-    log_threshold,
-)
+from calib_monitor.evidence.findings import Audit, BandPoint, CurveBlock, PrudenceTest
+from calib_monitor.numbers import log_threshold
 from calib_monitor.queries.history import Epoch, NotFoundError
 from calib_monitor.queries.records import record, records
 from calib_monitor.store.schema import audits, bands, curves, prudence

@@ -6,7 +6,7 @@ from datetime import datetime
 from sqlalchemy import Connection, and_, exists, func, or_, select
 
 from calib_monitor.config import Config
-from calib_monitor.evidence.findings import log_threshold
+from calib_monitor.numbers import log_threshold
 from calib_monitor.queries.records import Query
 from calib_monitor.queries.schedule import LEAST_GRACE, last_due
 from calib_monitor.queries.status import overview, urgency

@@ -7,8 +7,9 @@ from sqlalchemy import Connection
 
 from calib_monitor.config import Config, Monitor
 from calib_monitor.evidence.challenger import ChallengerStep
-from calib_monitor.evidence.findings import INFINITE_LOG_E, Audit, Level
+from calib_monitor.evidence.findings import Audit, Level
 from calib_monitor.evidence.swings import looks_like
+from calib_monitor.numbers import INFINITE_LOG_E
 from calib_monitor.periods import Period
 from calib_monitor.queries import history, quality
 from calib_monitor.queries.alerts import Alert, AlertFilter, count_alerts, list_alerts

@@ -9,7 +9,8 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, RowMapping, and_, exists, func, select, true
 
 from calib_monitor.config import Config, Monitor
-from calib_monitor.evidence.findings import Finding, as_finding, log_threshold
+from calib_monitor.evidence.findings import Finding, as_finding
+from calib_monitor.numbers import log_threshold
 from calib_monitor.periods import now
 from calib_monitor.queries.early import EarlyStatus, early_standings, early_status
 from calib_monitor.queries.records import Query, grouped

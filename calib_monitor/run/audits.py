@@ -13,14 +13,13 @@ from calib_monitor.config import AuditConfig, Config
 from calib_monitor.evidence.audit import is_falling, pooled, run_audit
 from calib_monitor.evidence.batches import counted_again
 from calib_monitor.evidence.findings import Audit
+from calib_monitor.numbers import counted, span
 from calib_monitor.periods import Period, now
 from calib_monitor.run.open_monitor import OpenMonitor, OvertakenError, Transaction, open_monitor
 from calib_monitor.sources.base import Totals
 from calib_monitor.store import ledger
 from calib_monitor.store.schema import audits, bands, curves, prudence
 from calib_monitor.text import notices
-from calib_monitor.text.numbers import counted
-from calib_monitor.text.sentences import span
 
 log = logging.getLogger("calibwatch")
 

@@ -15,13 +15,13 @@ from calib_monitor.early.development import Development
 from calib_monitor.early.evidence import EarlyEvidence
 from calib_monitor.early.replay import Progress, Replay, Surveyor, Wait, events_by_period, last_due
 from calib_monitor.early.summaries import Summary
+from calib_monitor.numbers import span
 from calib_monitor.periods import PERIODS_A_YEAR, Period
 from calib_monitor.run.open_monitor import OpenMonitor, OvertakenError, Transaction, require_same
 from calib_monitor.store import early as stored
 from calib_monitor.store import ledger
 from calib_monitor.text import early as text
 from calib_monitor.text import notices
-from calib_monitor.text.sentences import span
 
 GROUP = "early"
 #: Where more than this share of the compared events came late, new periods cannot be trusted.

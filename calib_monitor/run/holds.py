@@ -6,6 +6,7 @@ from typing import Any
 from sqlalchemy import Connection, insert, select, update
 
 from calib_monitor.alerts.lifecycle import SYSTEM
+from calib_monitor.numbers import counted, listing
 from calib_monitor.periods import Period, now
 from calib_monitor.run.open_monitor import OpenMonitor, Transaction
 from calib_monitor.sources.base import Survey, Totals
@@ -13,8 +14,6 @@ from calib_monitor.store import ledger
 from calib_monitor.store.ledger import Epoch
 from calib_monitor.store.schema import epochs, holds
 from calib_monitor.text import notices
-from calib_monitor.text.numbers import counted
-from calib_monitor.text.sentences import listing
 
 UNDATED = "undated"
 MOST_EXAMPLES = 5

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 
 from sqlalchemy import select
 
+from calib_monitor.quality import outcome_labels as words
 from calib_monitor.run.open_monitor import Transaction
 from calib_monitor.store import ledger
 from calib_monitor.store.schema import epochs
-from calib_monitor.text import outcome_labels as words
 from calib_monitor.text.notices import Notice
 
 

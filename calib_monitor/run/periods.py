@@ -10,6 +10,7 @@ from typing import TypeVar
 from calib_monitor.config import Config
 from calib_monitor.evidence import batches
 from calib_monitor.evidence.screen import RECENT_PERIODS, Screen, overdispersion
+from calib_monitor.numbers import counted, span
 from calib_monitor.periods import Duration, Period
 from calib_monitor.quality import Hold, Inspection
 from calib_monitor.run import holds
@@ -24,8 +25,6 @@ from calib_monitor.run.tally import Tally
 from calib_monitor.sources.base import Totals
 from calib_monitor.store import ledger
 from calib_monitor.text import notices
-from calib_monitor.text.numbers import counted
-from calib_monitor.text.sentences import span
 
 #: A daily book may rest over a long weekend.
 STALE_DAYS = Duration(4, "day")

@@ -44,6 +44,11 @@ class BadRow:
     reason: str
 
 
+def plain(label: str) -> str:
+    """A label as it is compared."""
+    return label.strip().casefold()
+
+
 def row_name(ids: Iterable[str | None]) -> str:
     """What a row is called, given the text of its id columns."""
     return ", ".join(part or "?" for part in ids) or "?"

@@ -18,6 +18,7 @@ from calib_monitor.files import AmbiguityError, Table
 from calib_monitor.files.folder import Folder, Part
 from calib_monitor.files.reading import read_parts
 from calib_monitor.files.stacking import stack
+from calib_monitor.numbers import listing
 from calib_monitor.periods import Period
 from calib_monitor.sources.base import (
     OUTCOME_LABELS,
@@ -31,7 +32,6 @@ from calib_monitor.sources.base import (
 )
 from calib_monitor.sources.file import FileSource, read_outcomes, wanted_columns
 from calib_monitor.sources.file_rows import eventful
-from calib_monitor.text.sentences import listing
 
 #: Small files are taken together, until their cells have this size.
 CHUNK_BYTES = 32 * 2**20

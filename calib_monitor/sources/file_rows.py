@@ -12,8 +12,7 @@ from calib_monitor.files import Days, Table
 from calib_monitor.files.column import matches
 from calib_monitor.files.numbers import dashes
 from calib_monitor.periods import PERIODS_A_YEAR, Period, PeriodKind
-from calib_monitor.sources.base import BadRow, Events, Rows, row_name
-from calib_monitor.text.outcome_labels import plain
+from calib_monitor.sources.base import BadRow, Events, Rows, plain, row_name
 
 #: With fewer rows, the last could equal the sum of the others by chance.
 _ROWS_TO_TELL_TOTALS = 10

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from calib_monitor.text.numbers import counted, percent
-from calib_monitor.text.sentences import MOST_ROWS_NAMED, listing
+from calib_monitor.numbers import counted, listing, percent
+from calib_monitor.text.sentences import MOST_ROWS_NAMED
 
 if TYPE_CHECKING:
     from calib_monitor.quality.symptoms import Repeats

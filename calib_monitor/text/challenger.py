@@ -1,9 +1,8 @@
 """What is said of a challenger."""
 
 from calib_monitor.evidence.challenger import ChallengerStep
-from calib_monitor.evidence.findings import log_threshold
+from calib_monitor.numbers import counted, format_evidence, log_threshold
 from calib_monitor.text.notices import Notice
-from calib_monitor.text.numbers import counted, format_evidence
 
 
 def verdict(step: ChallengerStep) -> str:

@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from calib_monitor.evidence.findings import log_threshold
+from calib_monitor.numbers import counted, format_evidence, log_threshold
 from calib_monitor.sources.base import BadRow
 from calib_monitor.text import sentences
 from calib_monitor.text.assumptions import in_force
 from calib_monitor.text.history import LOOKS_LIKE
 from calib_monitor.text.interval import interval_sentence
-from calib_monitor.text.numbers import counted, format_evidence
 
 if TYPE_CHECKING:
     from calib_monitor.backtest.check import CheckResult

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import RowMapping
 
-from calib_monitor.evidence.findings import as_finding, log_threshold
+from calib_monitor.evidence.findings import as_finding
+from calib_monitor.numbers import counted, format_evidence, format_moment, log_threshold
 from calib_monitor.text.early import warning_sentence
-from calib_monitor.text.numbers import counted, format_evidence, format_moment
 from calib_monitor.text.sentences import diagnosis_sentence
 from calib_monitor.text.states import State
 

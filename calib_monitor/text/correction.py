@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 from calib_core import Recalibration
 from calib_core.arrays import REAL, UNIT
 from calib_core.curves.line import Line
-from calib_monitor.text.numbers import counted
-from calib_monitor.text.sentences import span
+from calib_monitor.numbers import counted, span
 
 if TYPE_CHECKING:
     from calib_monitor.backtest.refit import HeldOut, Window

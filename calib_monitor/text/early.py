@@ -5,10 +5,16 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import TYPE_CHECKING
 
-from calib_monitor.evidence.findings import EarlyFinding, log_threshold
+from calib_monitor.evidence.findings import EarlyFinding
+from calib_monitor.numbers import (
+    counted,
+    format_evidence,
+    format_total,
+    listing,
+    log_threshold,
+    span,
+)
 from calib_monitor.periods import Period
-from calib_monitor.text.numbers import counted, format_evidence, format_total
-from calib_monitor.text.sentences import listing, span
 
 if TYPE_CHECKING:
     from calib_monitor.backtest.early import EarlyTrial

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from calib_monitor.evidence.findings import Audit, Level
+from calib_monitor.numbers import listing, span
 from calib_monitor.queries.answers import Stability, StabilityIndex
 from calib_monitor.queries.audits import AuditSummary
-from calib_monitor.text.sentences import listing, span
 
 #: The usual rule of thumb: below the first a population is stable, above the second it has moved.
 SOME_SHIFT, LARGE_SHIFT = 0.1, 0.25

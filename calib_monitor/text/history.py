@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from calib_monitor.numbers import counted, span
 from calib_monitor.text.assumptions import as_flag
-from calib_monitor.text.numbers import counted
-from calib_monitor.text.sentences import span
 
 if TYPE_CHECKING:
     from calib_monitor.backtest.history import Suggestions

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any, Protocol
 
 from calib_core import RatioInterval
-from calib_monitor.text.numbers import MISSING, percent
+from calib_monitor.numbers import MISSING, percent
 
 _DILUTED = "A drift that is recent, or in a part of the book, moves that average little."
 

@@ -7,9 +7,9 @@ from typing import Any
 from urllib.parse import quote
 
 from calib_monitor.config import AlertKind, Config
+from calib_monitor.numbers import counted, listing
 from calib_monitor.text.advice import ADVICE, PROMISES, alert_advice
-from calib_monitor.text.numbers import counted
-from calib_monitor.text.sentences import SHARES_THE_DRIFT, listing
+from calib_monitor.text.sentences import SHARES_THE_DRIFT
 
 #: Every kind of alert, in the order in which they lead a message. A new kind goes here.
 ORDER: tuple[AlertKind, ...] = (

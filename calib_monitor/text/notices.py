@@ -6,13 +6,8 @@ from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 from calib_monitor.config import AlertKind
-from calib_monitor.evidence.findings import (
-    INFINITE_LOG_E,
-    Alarm,
-    Audit,
-    Level,
-    log_threshold,
-)
+from calib_monitor.evidence.findings import Alarm, Audit, Level
+from calib_monitor.numbers import INFINITE_LOG_E, format_evidence, format_total, log_threshold
 from calib_monitor.periods import Period
 from calib_monitor.sources.base import Totals
 from calib_monitor.text import early as early_text
@@ -20,7 +15,6 @@ from calib_monitor.text import sentences
 from calib_monitor.text.assumptions import CAUSES, in_force
 from calib_monitor.text.history import LOOKS_LIKE
 from calib_monitor.text.interval import interval_sentence
-from calib_monitor.text.numbers import format_evidence, format_total
 
 if TYPE_CHECKING:
     from calib_monitor.early.evidence import EarlyAlarm

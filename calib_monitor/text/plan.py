@@ -2,8 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from calib_monitor.text.numbers import format_total
-from calib_monitor.text.sentences import span
+from calib_monitor.numbers import format_total, span
 
 if TYPE_CHECKING:
     from calib_monitor.planning.plan import Case, Plan, Smallest

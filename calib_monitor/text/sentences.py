@@ -4,8 +4,16 @@ from collections.abc import Sequence
 
 from calib_core import Excursion
 from calib_monitor.evidence.causes import causes
-from calib_monitor.evidence.findings import Audit, Finding, Level, log_threshold
-from calib_monitor.text.numbers import counted, format_evidence, format_ratio, format_total
+from calib_monitor.evidence.findings import Audit, Finding, Level
+from calib_monitor.numbers import (
+    counted,
+    format_evidence,
+    format_ratio,
+    format_total,
+    listing,
+    log_threshold,
+    span,
+)
 
 MOST_NAMED = 3
 MOST_ROWS_NAMED = 10
@@ -48,15 +56,6 @@ def band_sentence(audit: Audit) -> str:
     """Where the diagonal leaves the band, and how far that may be trusted."""
     outside = outside_sentence(audit.outside)
     return outside and f"{outside} {BAND_DOUBTS.get(audit.band_doubt or '', '')}".strip()
-
-
-def listing(words: Sequence[str], most: int) -> str:
-    more = f" and {len(words) - most:,} more" if len(words) > most else ""
-    return ", ".join(words[:most]) + more
-
-
-def span(first: str, last: str) -> str:
-    return first if first == last else f"{first} to {last}"
 
 
 def evidence_sentence(log_e: float, log_threshold: float) -> str:

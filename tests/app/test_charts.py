@@ -16,7 +16,8 @@ from calib_app.pages.rendering import asset
 from calib_core import Sample
 from calib_monitor.config import AuditConfig, Model
 from calib_monitor.evidence.audit import run_audit
-from calib_monitor.evidence.findings import INFINITE_LOG_E, BandPoint, Step
+from calib_monitor.evidence.findings import BandPoint, Step
+from calib_monitor.numbers import INFINITE_LOG_E
 from tests.stored import FINDING
 
 THRESHOLD = math.log(20)

@@ -8,7 +8,7 @@ from calib_core.errors import InputError
 from calib_monitor.alerts.lifecycle import change_state
 from calib_monitor.errors import ConfigError
 from calib_monitor.evidence import batches
-from calib_monitor.evidence.findings import INFINITE_LOG_E
+from calib_monitor.numbers import INFINITE_LOG_E
 from calib_monitor.store import open_store
 from tests.pipeline import Book, policies
 

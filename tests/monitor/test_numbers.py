@@ -2,8 +2,7 @@ import math
 
 import pytest
 
-from calib_monitor.evidence.findings import finite
-from calib_monitor.text.numbers import format_evidence
+from calib_monitor.numbers import finite, format_evidence
 
 
 @pytest.mark.parametrize(

@@ -3,16 +3,11 @@
 from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
 
-from calib_monitor.text.numbers import counted
-from calib_monitor.text.sentences import listing
+from calib_monitor.numbers import counted, listing
+from calib_monitor.sources.base import plain
 
 MOST_NAMED = 10
 _CURE = "--event (in a config, event:)"
-
-
-def plain(label: str) -> str:
-    """A label as it is compared."""
-    return label.strip().casefold()
 
 
 def named(labels: Mapping[str, int]) -> str:

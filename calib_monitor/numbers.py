@@ -1,10 +1,21 @@
-"""Numbers and times as people read them."""
+"""Numbers, times and lists as people read them."""
 
 import math
+from collections.abc import Sequence
 from datetime import UTC, datetime
 
-from calib_monitor.evidence.findings import INFINITE_LOG_E
 from calib_monitor.periods import now
+
+#: Stands for the infinite log evidence of an outcome that the model called impossible.
+INFINITE_LOG_E = 1e9
+
+
+def finite(log_e: float) -> float:
+    return max(-INFINITE_LOG_E, min(float(log_e), INFINITE_LOG_E))
+
+
+def log_threshold(alpha: float) -> float:
+    return -math.log(alpha)
 
 
 def format_evidence(log_e: float) -> str:
@@ -31,6 +42,15 @@ def format_ratio(actual: float, expected: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def listing(words: Sequence[str], most: int) -> str:
+    more = f" and {len(words) - most:,} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + more
+
+
+def span(first: str, last: str) -> str:
+    return first if first == last else f"{first} to {last}"
 
 
 def format_moment(moment: datetime) -> str:
