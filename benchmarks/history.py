@@ -66,7 +66,7 @@ def outcome(book, rng):
         history.add(period, sample)
     settings = history.suggestions(tested=False).settings
     model = Model(family=book.family, **settings)
-    told = EProcess(book.family, dispersion=model.dispersion, **model.assumptions)
+    told = EProcess.under(model.process_settings())
     untold = book.process()
     for period, sample in islice(samples, FUTURE):
         if not told.alarmed:

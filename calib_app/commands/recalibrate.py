@@ -163,7 +163,7 @@ def _from_monitor(path: Path, name: str, since: date | None, request: _Request) 
     window = monitor_rows(config, name, since)
     samples = list(window.samples.values())
     say(text.window_sentence(window))
-    if tried := held_out(samples, request.isotonic, monitor.overlap or 1):
+    if tried := held_out(samples, request.isotonic, monitor.null.overlap):
         scores = [("none", tried.uncorrected), *tried.corrected.items()]
         rows = ([kind, f"{x:.6g}", f"{x - tried.uncorrected:+.3g}"] for kind, x in scores)
         print_table(["Correction", ">Held-out deviance", ">Change"], rows)

@@ -12,10 +12,10 @@ from calib_core.batch.split.lrt import split_lrt
 from calib_core.bets.cells import Cells, tally
 from calib_core.bets.design import AUDIT
 from calib_core.bets.dispersion import DispersionEstimate
-from calib_core.bets.factors import Period, bounded, log_sum
+from calib_core.bets.factors import TalliedPeriod, bounded, log_sum
 from calib_core.bets.fixed import lay_shapes, places, shape_prior
-from calib_core.bets.null import Direction, Null, as_overlap
-from calib_core.bets.offer import Offer
+from calib_core.bets.null import Direction, Null
+from calib_core.bets.period_bets import PeriodBets
 from calib_core.compiled import Progress
 from calib_core.errors import InputError
 from calib_core.sample import Sample
@@ -69,12 +69,24 @@ def calibration_test(
     >>> calibration_test(Sample("poisson", [0.1, 0.2] * 200, [0, 1] * 200)).rejects(0.05)
     True
     """
-    null = Null.of(sample.family, tolerance, direction, precision, shock, correlation)
+    null = Null.of(sample.family, tolerance, direction, precision, shock, correlation, overlap)
+    return calibration_test_under(null, sample, period, splits, seed, threads, progress)
+
+
+def calibration_test_under(
+    null: Null,
+    sample: Sample,
+    period: ArrayLike | None,
+    splits: int,
+    seed: int,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> CalibrationTest:
     sample.check_order("period", period)
-    period = _as_periods(period, len(sample), as_overlap(overlap))
+    overlap = null.overlap
+    period = _as_periods(period, len(sample), overlap)
     split = split_lrt(sample, splits=splits, seed=seed, threads=threads, progress=progress)
-    independent = null == Null(sample.family, 0.0, "both") and overlap == 1
-    trusted = independent and sample.dispersion is not None
+    trusted = null == Null(sample.family, 0.0, "both") and sample.dispersion is not None
     trusted = trusted and sample.family.trusts_likelihood(sample.dispersion)
     strands = [period % overlap == strand for strand in np.unique(period % overlap)]
     with np.errstate(all="ignore"):
@@ -109,7 +121,7 @@ def _test(
     fine, index = tally(sample)
     cells, moved = Cells.empty(0).beside(fine, null.family, AUDIT.cells)
     shocks = np.unique(period, return_inverse=True)[1] if null.dependent else None
-    pooled = Period(sample, cells, moved[index], shocks)
+    pooled = TalliedPeriod(sample, cells, moved[index], shocks)
     first = DispersionEstimate.starting(sample.dispersion, assumed=sample.dispersion_assumed)
     seen = first.after(sample, AUDIT)
     log_e = _fixed_bets(pooled, null, first if first.clustering else seen)
@@ -121,8 +133,8 @@ def _test(
     return log_e, seen
 
 
-def _fixed_bets(period: Period, null: Null, dispersion: DispersionEstimate) -> float:
-    offer = Offer(null, period, dispersion, AUDIT)
+def _fixed_bets(period: TalliedPeriod, null: Null, dispersion: DispersionEstimate) -> float:
+    offer = PeriodBets(null, period, dispersion, AUDIT)
     shapes = lay_shapes(AUDIT, places(null, period.cells), offer.bets.profile)
     error = np.fmin(np.fmax(offer.information(shapes), 1e-12), 1e24) ** -0.5
     # In a tiny sample two standard errors exceed every shift that is worth a bet.

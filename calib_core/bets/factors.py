@@ -23,7 +23,7 @@ LARGEST_LOG = 1e8
 
 
 @dataclass(frozen=True, eq=False)
-class Period:
+class TalliedPeriod:
     """A sample pooled into `cells` of volume, expected and actual. `index` is each row's cell."""
 
     sample: Sample
@@ -39,7 +39,7 @@ class Period:
         return np.asarray(np.fmin(np.fmax(expected / volume, self.cells.low), self.cells.high))
 
 
-def shift_unit(null: Null, period: Period, dispersion: float) -> float:
+def shift_unit(null: Null, period: TalliedPeriod, dispersion: float) -> float:
     """A mean on the whole line has the outcome's units, so its shifts need a yardstick."""
     if null.family.prediction_range != REAL:
         return 1.0
@@ -53,7 +53,7 @@ class LikelihoodBets:
     understates the factor, by Jensen's inequality.
     """
 
-    def __init__(self, null: Null, period: Period, bound: float | None) -> None:
+    def __init__(self, null: Null, period: TalliedPeriod, bound: float | None) -> None:
         family = null.family
         volume, _, actual = period.cells.sums
         self.null, self.prediction = null, period.prediction
@@ -95,7 +95,7 @@ class MomentBets:
     unit = 1.0
 
     def __init__(
-        self, null: Null, period: Period, estimate: DispersionEstimate, design: Design
+        self, null: Null, period: TalliedPeriod, estimate: DispersionEstimate, design: Design
     ) -> None:
         self.null, self.period, self.design = null, period, design
         self.bound = estimate.bound(null.family, design)
@@ -149,7 +149,9 @@ class MomentBets:
 RowBets = LikelihoodBets | MomentBets
 
 
-def row_bets(null: Null, period: Period, estimate: DispersionEstimate, design: Design) -> RowBets:
+def row_bets(
+    null: Null, period: TalliedPeriod, estimate: DispersionEstimate, design: Design
+) -> RowBets:
     """The kind of bet that is safe on real outcomes of this family, if its rows are independent."""
     if estimate.clustered:
         estimate = DispersionEstimate(estimate.bound(null.family, design))

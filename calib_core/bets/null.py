@@ -42,6 +42,8 @@ class Null:
     shock: float = 0.0
     #: Vasicek's ρ, for yes-or-no outcomes.
     correlation: float = 0.0
+    #: The number of periods after which outcome windows share no events.
+    overlap: int = 1
 
     @classmethod
     def of(
@@ -52,6 +54,7 @@ class Null:
         precision: float = 0.0,
         shock: float = 0.0,
         correlation: float = 0.0,
+        overlap: int = 1,
     ) -> Self:
         check_choice("direction", direction, SIGNS)
         null = cls(
@@ -61,6 +64,7 @@ class Null:
             as_number("precision", precision, NON_NEGATIVE),
             as_number("shock", shock, SHOCKS),
             as_number("correlation", correlation, CORRELATIONS),
+            as_count("overlap", overlap),
         )
         null._refuse_invalid()
         return null
@@ -80,6 +84,10 @@ class Null:
             raise InputError(
                 f"shock cannot be combined with direction 'over' in the {family.name} family, "
                 "where a higher mean can give lower outcomes; watch both directions, or use gamma"
+            )
+        if self.overlap > LARGEST_OVERLAP:
+            raise InputError(
+                f"overlap is {self.overlap}; it must be at most {LARGEST_OVERLAP} periods"
             )
         if self.precision >= family.prediction_range.high:
             raise InputError(
@@ -129,10 +137,3 @@ class Null:
             edge = self.edge(sample.prediction[rows], sign)
             refuted[rows] |= self.family.impossible(outcome, edge) & (sign * (outcome - edge) > 0)
         return refuted
-
-
-def as_overlap(overlap: int) -> int:
-    """The number of periods after which outcome windows share no events."""
-    if as_count("overlap", overlap) > LARGEST_OVERLAP:
-        raise InputError(f"overlap is {overlap}; it must be at most {LARGEST_OVERLAP} periods")
-    return int(overlap)

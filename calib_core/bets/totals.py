@@ -15,7 +15,7 @@ from calib_core.arrays import Floats
 from calib_core.bets.cells import saturated
 from calib_core.bets.covariance import Moments
 from calib_core.bets.design import Design
-from calib_core.bets.factors import Period, bounded, shift_unit
+from calib_core.bets.factors import TalliedPeriod, bounded, shift_unit
 from calib_core.bets.null import Null
 
 #: A shift small enough for the means to follow it in a straight line.
@@ -34,7 +34,9 @@ class TotalBets:
     Until `bound` is known, every bet sits out.
     """
 
-    def __init__(self, null: Null, period: Period, bound: float | None, design: Design) -> None:
+    def __init__(
+        self, null: Null, period: TalliedPeriod, bound: float | None, design: Design
+    ) -> None:
         self.null, self.design, self.known = null, design, bound is not None
         self.dispersion = bound or 1.0
         self.volume, self.expected, self.actual = period.cells.sums

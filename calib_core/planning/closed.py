@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from calib_core.arrays import REAL, Floats
 from calib_core.bets.cells import Cells
-from calib_core.bets.factors import Period
+from calib_core.bets.factors import TalliedPeriod
 from calib_core.bets.fixed import lay_shapes, shape_prior, size_prior
-from calib_core.bets.offer import Offer
+from calib_core.bets.period_bets import PeriodBets
 from calib_core.bets.totals import TotalBets, total_factor
 from calib_core.planning.book import TypicalPeriod
 from calib_core.sequential.settings import Settings
@@ -77,10 +77,10 @@ def _bets(book: TypicalPeriod, settings: Settings) -> tuple[Floats, Callable[[Fl
     """Each bet's share of a stake, and its log factor given the cells' totals in each run."""
     null, design, cells = book.null, settings.design, book.cells
     sums = np.array([cells.volume, cells.volume * cells.prediction, cells.outcome])
-    period = Period(
+    period = TalliedPeriod(
         cells, Cells(0, cells.prediction, cells.prediction, sums), np.arange(len(cells))
     )
-    offer = Offer(null, period, book.estimate, design)
+    offer = PeriodBets(null, period, book.estimate, design)
     shapes = lay_shapes(design, book.places, offer.bets.profile)
     # A normal mean's shifts are in deviations of one row, and not of one cell.
     rows = math.sqrt(book.rows / len(cells)) if null.family.prediction_range == REAL else 1

@@ -22,16 +22,15 @@ from calib_core.arrays import REAL, UNIT, Floats, as_floats
 from calib_core.bets.cells import saturated
 from calib_core.bets.covariance import loadings
 from calib_core.bets.damping import withheld
-from calib_core.bets.design import BOOK
 from calib_core.bets.dispersion import DispersionEstimate
 from calib_core.bets.factors import bounded, log_sum
 from calib_core.bets.null import Null
 from calib_core.families import Family, as_family
 from calib_core.sample import Dispersion, Sample
+from calib_core.sequential.base import SingleTest
+from calib_core.sequential.overlap import replaced
 from calib_core.sequential.ratio import doubted
 from calib_core.sequential.settings import Settings
-from calib_core.sequential.state import dump, load
-from calib_core.sequential.strands import replaced
 
 #: The challenger is held within this factor of the champion, or of its odds, so that 1 + λa > 0.
 CAP = 2.0
@@ -190,8 +189,19 @@ class _State:
         if len(self.strands) != self.settings.overlap or {x.shape for x in wealths} != {(5,)}:
             raise ValueError("its wealth does not match its bets")
 
+    @classmethod
+    def initial(cls, settings: Settings) -> Self:
+        """Neither model need be calibrated, so a tolerance or a direction has no bearing."""
+        settings = replace(
+            settings, tolerance=0.0, direction="both", strategy="mixture", horizon=1.0
+        )
+        null, nothing = settings.null, np.zeros(len(STAKES))
+        exact = None if null.dependent or null.family.prediction_range == REAL else nothing
+        first = _Strand(settings.first_estimate, DispersionEstimate(None), exact, nothing)
+        return cls(settings, (first,) * settings.overlap)
 
-class Comparison:
+
+class Comparison(SingleTest[_State]):
     """Tests whether a challenger predicts better than the champion, by the family's deviance.
 
     If it has been no better on average, the chance of ever being `alarmed` is at most α, even if
@@ -203,6 +213,8 @@ class Comparison:
     >>> comparison.alarmed
     True
     """
+
+    _kind, _state_type = "Comparison", _State
 
     def __init__(
         self,
@@ -216,14 +228,13 @@ class Comparison:
         overlap: int = 1,
         precision: float = 0.0,
     ) -> None:
-        null = Null.of(as_family(family, power), 0.0, "both", precision, shock, correlation)
-        settings = Settings.of(
-            null, BOOK, alpha=alpha, horizon=1, dispersion=dispersion, overlap=overlap
-        )
-        nothing = np.zeros(len(STAKES))
-        exact = None if null.dependent or null.family.prediction_range == REAL else nothing
-        first = _Strand(settings.first_estimate, DispersionEstimate(None), exact, nothing)
-        self._state = _State(settings, (first,) * settings.overlap)
+        kind = as_family(family, power)
+        null = Null.of(kind, 0.0, "both", precision, shock, correlation, overlap)
+        self._state = _State.initial(Settings.of(null, alpha, 1, dispersion))
+
+    @classmethod
+    def under(cls, settings: Settings) -> Self:
+        return cls._holding(_State.initial(settings))
 
     def update(self, sample: Sample, challenger: ArrayLike) -> None:
         """Add one period, with the challenger's predictions for the same rows and the same unit."""
@@ -257,11 +268,6 @@ class Comparison:
         return best - math.log(settings.overlap)
 
     @property
-    def log_threshold(self) -> float:
-        """log(1/α)."""
-        return self._state.settings.log_threshold
-
-    @property
     def alarmed(self) -> bool:
         """Whether the challenger has ever been shown to be better."""
         return self._state.log_peak >= self.log_threshold
@@ -270,10 +276,6 @@ class Comparison:
     def approximate(self) -> bool:
         """Whether the guarantee rests on a bound on the variance."""
         return any(strand.approximate for strand in self._state.strands)
-
-    @property
-    def periods(self) -> int:
-        return self._state.periods
 
     @property
     def rows(self) -> int:
@@ -288,19 +290,3 @@ class Comparison:
     def deviance_saved(self) -> float:
         """The champion's total deviance less the capped challenger's. It is no test."""
         return 2 * self._state.gain
-
-    def to_json(self) -> str:
-        """All that is needed to continue, in a size that does not grow with the history."""
-        return dump("Comparison", self._state)
-
-    @classmethod
-    def from_json(cls, text: str | bytes) -> Self:
-        comparison = cls.__new__(cls)
-        comparison._state = load("Comparison", text, _State)
-        return comparison
-
-    def __repr__(self) -> str:
-        return (
-            f"Comparison({self._state.settings.family}, periods={self.periods}, "
-            f"log_e={self.log_e:.3f}, alarmed={self.alarmed})"
-        )

@@ -7,21 +7,20 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from calib_core.bets.design import EARLY
 from calib_core.bets.null import Direction, Null
 from calib_core.errors import InputError
 from calib_core.families import Family, as_family
 from calib_core.sample import Dispersion, Sample
+from calib_core.sequential.base import SingleTest
 from calib_core.sequential.cohorts import Cohort, CohortSums, Slice
 from calib_core.sequential.diagnosis import Diagnosis
 from calib_core.sequential.early_diagnosis import Scope, diagnose
 from calib_core.sequential.early_state import EarlyState, prepared, settled, summed
 from calib_core.sequential.envelope import Envelope
 from calib_core.sequential.settings import Settings, period_name
-from calib_core.sequential.state import dump, load
 
 
-class EarlyWarning:
+class EarlyWarning(SingleTest[EarlyState]):
     """Watches counts or yes-or-no outcomes as they become known, on the calendar's clock.
 
     A cohort is one period's rows, and its age the number of periods since. `pattern` gives the
@@ -40,6 +39,8 @@ class EarlyWarning:
     (True, 'under')
     """
 
+    _kind, _state_type = "EarlyWarning", EarlyState
+
     def __init__(
         self,
         family: str | Family,
@@ -56,12 +57,16 @@ class EarlyWarning:
         overlap: int = 1,
         precision: float = 0.0,
     ) -> None:
-        null = Null.of(as_early_family(family), tolerance, direction, precision, shock, correlation)
-        settings = Settings.of(
-            null, EARLY, alpha=alpha, horizon=horizon, dispersion=dispersion, overlap=overlap
-        )
+        kind = as_early_family(family)
+        null = Null.of(kind, tolerance, direction, precision, shock, correlation, overlap)
+        settings = Settings.of(null, alpha, horizon, dispersion)
         given = pattern if isinstance(pattern, Envelope) else Envelope.around(pattern, margin)
-        self._state = EarlyState(settings, given)
+        self._state = EarlyState.initial(settings, given)
+
+    @classmethod
+    def under(cls, settings: Settings, envelope: Envelope) -> Self:
+        as_early_family(settings.null.family)
+        return cls._holding(EarlyState.initial(settings, envelope))
 
     def update(self, cohorts: Iterable[Sample | None], label: str | None = None) -> None:
         """Add one calendar period. A failure changes nothing.
@@ -96,18 +101,9 @@ class EarlyWarning:
         return self._state.log_e
 
     @property
-    def log_threshold(self) -> float:
-        """log(1/α)."""
-        return self._state.settings.log_threshold
-
-    @property
     def alarmed(self) -> bool:
         """Whether the evidence has ever reached 1/α."""
         return self._state.log_peak >= self.log_threshold
-
-    @property
-    def periods(self) -> int:
-        return self._state.periods
 
     @property
     def approximate(self) -> bool:
@@ -130,22 +126,6 @@ class EarlyWarning:
     def _diagnosed(self) -> tuple[Diagnosis, Scope] | None:
         with np.errstate(all="ignore"):
             return diagnose(self._state) if self.log_e > 1e-9 or self.alarmed else None
-
-    def to_json(self) -> str:
-        """All that is needed to continue, in a size that does not grow with the history."""
-        return dump("EarlyWarning", self._state)
-
-    @classmethod
-    def from_json(cls, text: str | bytes) -> Self:
-        early = cls.__new__(cls)
-        early._state = load("EarlyWarning", text, EarlyState)
-        return early
-
-    def __repr__(self) -> str:
-        return (
-            f"EarlyWarning({self._state.settings.family}, periods={self.periods}, "
-            f"log_e={self.log_e:.3f}, alarmed={self.alarmed})"
-        )
 
 
 def as_early_family(family: str | Family) -> Family:

@@ -29,7 +29,7 @@ MOST_STARTS = 24
 
 
 @dataclass(frozen=True, eq=False)
-class Calendar:
+class CalendarSums:
     """One calendar period of all open cohorts."""
 
     #: By the null's upper edge, its lower edge and the predictions; then by cell and age.
@@ -64,7 +64,12 @@ class Starts:
 
     @classmethod
     def placed(
-        cls, settings: Settings, period: Calendar, label: str, log_stake: float, dispersion: float
+        cls,
+        settings: Settings,
+        period: CalendarSums,
+        label: str,
+        log_stake: float,
+        dispersion: float,
     ) -> Self:
         """Two starts, one on each clock. Nothing of the period's outcomes is used."""
         null, design = settings.null, settings.design
@@ -106,7 +111,7 @@ class Starts:
         )
 
     def after(
-        self, settings: Settings, envelope: Envelope, period: Calendar, dispersion: float
+        self, settings: Settings, envelope: Envelope, period: CalendarSums, dispersion: float
     ) -> "Starts":
         taken = (self.new == 0)[:, None] | (np.arange(len(envelope)) <= self.ages[:, None])
         at_risk = period.at_risk * taken[:, None, None, :]
@@ -173,7 +178,7 @@ def _gamma_cumulant(x: Floats, variance: float) -> Floats:
     return np.where(variance * x < 1, -np.log1p(-variance * x) / variance, LARGEST_LOG)
 
 
-def _swings(settings: Settings, period: Calendar) -> Floats:
+def _swings(settings: Settings, period: CalendarSums) -> Floats:
     """How far a common factor moves each cell, as a share of its mean."""
     null = settings.null
     if not null.correlation:

@@ -10,11 +10,12 @@ import numpy as np
 from calib_core.arrays import Floats, Ints
 from calib_core.bets.cells import saturated
 from calib_core.bets.clustering import Clustering
+from calib_core.bets.design import EARLY
 from calib_core.bets.dispersion import clustered_bound
 from calib_core.bets.factors import log_sum
 from calib_core.sample import Sample, unchecked
 from calib_core.sequential.cohorts import CELL_WIDTH, Cohort, CohortSums, Slice
-from calib_core.sequential.early_bets import Calendar, Starts, by_start
+from calib_core.sequential.early_bets import CalendarSums, Starts, by_start
 from calib_core.sequential.envelope import Envelope
 from calib_core.sequential.settings import Settings
 
@@ -77,6 +78,10 @@ class EarlyState:
             due = (len(self.starts.labels), 2, len(self.grid.low), len(self.envelope))
             if self.starts.at_risk.shape != due:
                 raise ValueError("its sums do not match its bets")
+
+    @classmethod
+    def initial(cls, settings: Settings, envelope: Envelope) -> Self:
+        return cls(replace(settings, design=EARLY, strategy="mixture"), envelope)
 
     @property
     def unstaked(self) -> float:
@@ -143,14 +148,14 @@ def _followed(state: EarlyState, ages: Iterable[int]) -> tuple[int, ...]:
     return tuple(sorted(number for number in followed if number > oldest))
 
 
-def _calendar(grid: _Grid, slices: Mapping[int, Slice], ages: int) -> Calendar:
+def _calendar(grid: _Grid, slices: Mapping[int, Slice], ages: int) -> CalendarSums:
     cells = len(grid.low)
     sums = np.zeros((4, cells, ages))
     for age, part in slices.items():
         index = grid.index(part)
         sums[:, :, age] = [np.bincount(index, line, cells) for line in (*part.at_risk, part.events)]
     sums = saturated(sums)
-    return Calendar(sums[:3], sums[3], (grid.first + np.arange(cells) + 0.5) * CELL_WIDTH)
+    return CalendarSums(sums[:3], sums[3], (grid.first + np.arange(cells) + 0.5) * CELL_WIDTH)
 
 
 def _given_dispersion(settings: Settings, slices: Iterable[Slice]) -> float | None:

@@ -12,11 +12,11 @@ from calib_core.bets.dispersion import DispersionEstimate
 from calib_core.bets.null import Direction, Null
 from calib_core.families import Family, as_family
 from calib_core.sample import Dispersion, Sample
+from calib_core.sequential.base import SingleTest
 from calib_core.sequential.diagnosis import Diagnosis
+from calib_core.sequential.overlap import OverlapProcesses, replaced
 from calib_core.sequential.ratio import Ratio, RatioInterval, Total, interval_of
 from calib_core.sequential.settings import Settings, Strategy, period_name
-from calib_core.sequential.state import dump, load
-from calib_core.sequential.strands import Strands, replaced
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class _State:
     estimates: tuple[DispersionEstimate, ...]
     #: Some period's bets relied on an estimated dispersion.
     estimated: bool
-    strands: Strands
+    strands: OverlapProcesses
     #: One for each strand, or none in a state that was saved before there were intervals.
     ratios: tuple[Ratio, ...]
 
@@ -36,8 +36,18 @@ class _State:
         if len(self.estimates) != overlap or len(self.ratios) not in (0, overlap):
             raise ValueError("its dispersion does not match its bets")
 
+    @classmethod
+    def initial(cls, settings: Settings) -> Self:
+        settings, overlap = replace(settings, design=BOOK), settings.overlap
+        estimates, ratios = (settings.first_estimate,) * overlap, (Ratio.empty(),) * overlap
+        return cls(settings, estimates, False, OverlapProcesses.initial(settings), ratios)
 
-class EProcess:
+    @property
+    def periods(self) -> int:
+        return self.strands.periods
+
+
+class EProcess(SingleTest[_State]):
     """Watches one model. If it is calibrated, the chance of ever being `alarmed` is at most α.
 
     `tolerance` τ accepts true means within a factor 1 + τ of the predictions. `direction` "under"
@@ -62,6 +72,8 @@ class EProcess:
     (True, 'under')
     """
 
+    _kind, _state_type = "EProcess", _State
+
     def __init__(
         self,
         family: str | Family,
@@ -78,21 +90,13 @@ class EProcess:
         overlap: int = 1,
         precision: float = 0.0,
     ) -> None:
-        null = Null.of(
-            as_family(family, power), tolerance, direction, precision, shock, correlation
-        )
-        settings = Settings.of(
-            null,
-            BOOK,
-            alpha=alpha,
-            horizon=horizon,
-            dispersion=dispersion,
-            overlap=overlap,
-            strategy=strategy,
-        )
-        estimates = (settings.first_estimate,) * overlap
-        ratios = (Ratio.empty(),) * overlap
-        self._state = _State(settings, estimates, False, Strands.initial(settings), ratios)
+        kind = as_family(family, power)
+        null = Null.of(kind, tolerance, direction, precision, shock, correlation, overlap)
+        self._state = _State.initial(Settings.of(null, alpha, horizon, dispersion, strategy))
+
+    @classmethod
+    def under(cls, settings: Settings) -> Self:
+        return cls._holding(_State.initial(settings))
 
     def update(self, sample: Sample, label: str | None = None) -> None:
         """Add one period, named `label` or else by its number. A failure changes nothing."""
@@ -120,18 +124,9 @@ class EProcess:
         return self._state.strands.log_e_ehl
 
     @property
-    def log_threshold(self) -> float:
-        """log(1/α)."""
-        return self._state.settings.log_threshold
-
-    @property
     def alarmed(self) -> bool:
         """Whether the evidence has ever reached 1/α."""
         return self._state.strands.reached(self.log_threshold)
-
-    @property
-    def periods(self) -> int:
-        return self._state.strands.periods
 
     @property
     def dispersion(self) -> float | None:
@@ -166,23 +161,12 @@ class EProcess:
         state = self._state
         return state.strands.diagnosis(state.settings, self.dispersion, self.log_threshold)
 
-    def to_json(self) -> str:
-        """All that is needed to continue, in a size that does not grow with the history."""
-        return dump("EProcess", self._state)
-
     @classmethod
     def from_json(cls, text: str | bytes) -> Self:
-        process = cls.__new__(cls)
-        process._state = load("EProcess", text, _State)
+        process = super().from_json(text)
         if not process._state.ratios and (alike := _counts_as_alike(process._state)) is not None:
             process._recall(alike)
         return process
-
-    def __repr__(self) -> str:
-        return (
-            f"EProcess({self._state.settings.family}, periods={self.periods}, "
-            f"log_e={self.log_e:.3f}, alarmed={self.alarmed})"
-        )
 
 
 def _counts_as_alike(state: _State) -> list[Total] | None:

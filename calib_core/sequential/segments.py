@@ -18,12 +18,12 @@ from calib_core.bets.null import Direction, Null
 from calib_core.errors import InputError
 from calib_core.families import Family, as_family
 from calib_core.sample import Dispersion, Sample
+from calib_core.sequential.base import SequentialTest
 from calib_core.sequential.diagnosis import Diagnosis
 from calib_core.sequential.labels import rows_by_level
+from calib_core.sequential.overlap import OverlapProcesses, replaced
+from calib_core.sequential.segment_bets import after_together, can_join
 from calib_core.sequential.settings import Settings, Strategy, period_name
-from calib_core.sequential.state import dump, load
-from calib_core.sequential.strands import Strands, replaced
-from calib_core.sequential.together import after_together, can_join
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class _Segment:
     #: It appeared after the first period.
     newcomer: bool
     estimates: tuple[DispersionEstimate, ...]
-    strands: Strands
+    strands: OverlapProcesses
     rows: int = 0
 
 
@@ -69,6 +69,12 @@ class _State:
         for segment in self.segments:
             segment.strands.check(self.settings)
 
+    @classmethod
+    def initial(cls, settings: Settings, columns: Iterable[str], max_levels: int) -> Self:
+        estimates = (settings.first_estimate,) * settings.overlap
+        most = as_count("max_levels", max_levels)
+        return cls(replace(settings, design=SEGMENT), _as_columns(columns), most, estimates)
+
     def log_threshold(self, column: str, arrivals: int) -> float:
         """The threshold for each of some levels that arrive together. Shares sum to at most α."""
         share = 1 - self.reserve
@@ -81,7 +87,7 @@ class _State:
         return self.settings.log_threshold - math.log(share / arrivals / len(self.columns))
 
 
-class SegmentedEProcess:
+class SegmentedEProcess(SequentialTest[_State]):
     """Watches each level of each column. If all are calibrated, the chance that any is ever
     alarmed is at most α.
 
@@ -96,6 +102,8 @@ class SegmentedEProcess:
     >>> [level.level for level in process.levels if level.alarmed]
     ['B']
     """
+
+    _kind, _state_type = "SegmentedEProcess", _State
 
     def __init__(
         self,
@@ -115,21 +123,14 @@ class SegmentedEProcess:
         overlap: int = 1,
         precision: float = 0.0,
     ) -> None:
-        null = Null.of(
-            as_family(family, power), tolerance, direction, precision, shock, correlation
-        )
-        settings = Settings.of(
-            null,
-            SEGMENT,
-            alpha=alpha,
-            horizon=horizon,
-            dispersion=dispersion,
-            overlap=overlap,
-            strategy=strategy,
-        )
-        estimates = (settings.first_estimate,) * overlap
-        most = as_count("max_levels", max_levels)
-        self._state = _State(settings, _as_columns(columns), most, estimates)
+        kind = as_family(family, power)
+        null = Null.of(kind, tolerance, direction, precision, shock, correlation, overlap)
+        settings = Settings.of(null, alpha, horizon, dispersion, strategy)
+        self._state = _State.initial(settings, columns, max_levels)
+
+    @classmethod
+    def under(cls, settings: Settings, columns: Iterable[str], max_levels: int) -> Self:
+        return cls._holding(_State.initial(settings, columns, max_levels))
 
     def update(
         self, sample: Sample, labels: Mapping[str, ArrayLike], label: str | None = None
@@ -171,20 +172,6 @@ class SegmentedEProcess:
         """Whether any level has ever reached its threshold."""
         return any(each.strands.reached(each.log_threshold) for each in self._state.segments)
 
-    @property
-    def periods(self) -> int:
-        return self._state.periods
-
-    def to_json(self) -> str:
-        """All that is needed to continue, in a bounded size for each level."""
-        return dump("SegmentedEProcess", self._state)
-
-    @classmethod
-    def from_json(cls, text: str | bytes) -> Self:
-        process = cls.__new__(cls)
-        process._state = load("SegmentedEProcess", text, _State)
-        return process
-
     def __repr__(self) -> str:
         state = self._state
         return (
@@ -200,7 +187,10 @@ class SegmentedEProcess:
 
     def _arrival(self, column: str, level: str | None, arrivals: int) -> _Segment:
         state = self._state
-        threshold, strands = state.log_threshold(column, arrivals), Strands.initial(state.settings)
+        threshold, strands = (
+            state.log_threshold(column, arrivals),
+            OverlapProcesses.initial(state.settings),
+        )
         estimates = (DispersionEstimate(None),) * state.settings.overlap
         return _Segment(column, level, threshold, state.periods > 0, estimates, strands)
 
@@ -240,7 +230,7 @@ class _Turn:
         owns = [old.estimates[self.strand].as_part_of(self.book) for old in segments]
         afters = _estimates_after(owns, sample, rows, design)
         ordinary, alike = not len(sample.impossible), defaultdict(list)
-        strands: dict[int, Strands] = {}
+        strands: dict[int, OverlapProcesses] = {}
         for at, (old, own, after) in enumerate(zip(segments, owns, afters, strict=True)):
             before = own.within(self.book, sample.family, design)
             suspected = max(after.suspected or 0, self.suspected or 0) or None

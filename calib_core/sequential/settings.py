@@ -6,9 +6,9 @@ from functools import cached_property
 from typing import Literal, Self
 
 from calib_core.arrays import OPEN_UNIT, Interval, as_number, check_choice
-from calib_core.bets.design import Design
+from calib_core.bets.design import BOOK, Design
 from calib_core.bets.dispersion import DispersionEstimate
-from calib_core.bets.null import Direction, Null, as_overlap
+from calib_core.bets.null import Direction, Null
 from calib_core.errors import InputError
 from calib_core.families import Family, as_family
 from calib_core.sample import Dispersion, Sample, is_assumed, resolve_dispersion
@@ -18,6 +18,8 @@ Strategy = Literal["mixture", "ehl"]
 
 @dataclass(frozen=True)
 class Settings:
+    """The null's fields stand here one by one, as saved states have them."""
+
     family: str
     power: float | None
     alpha: float
@@ -28,6 +30,7 @@ class Settings:
     dispersion: float | None
     #: The user set the dispersion, or asked for an estimate, so samples may not bring another.
     dispersion_fixed: bool
+    #: Each kind of test starts with its own.
     design: Design
     precision: float = 0.0
     shock: float = 0.0
@@ -38,12 +41,9 @@ class Settings:
     def of(
         cls,
         null: Null,
-        design: Design,
-        *,
         alpha: float,
         horizon: float,
         dispersion: Dispersion,
-        overlap: int,
         strategy: Strategy = "mixture",
     ) -> Self:
         check_choice("strategy", strategy, ("mixture", "ehl"))
@@ -57,16 +57,16 @@ class Settings:
             as_number("horizon", horizon, Interval(1, 1e9)),
             resolve_dispersion(null.family, dispersion),
             dispersion is not None,
-            design,
+            BOOK,
             null.precision,
             null.shock,
             null.correlation,
-            as_overlap(overlap),
+            null.overlap,
         )
 
     @cached_property
     def null(self) -> Null:
-        slack = (self.precision, self.shock, self.correlation)
+        slack = (self.precision, self.shock, self.correlation, self.overlap)
         return Null.of(as_family(self.family, self.power), self.tolerance, self.direction, *slack)
 
     @property

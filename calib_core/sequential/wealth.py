@@ -17,9 +17,9 @@ import numpy as np
 from calib_core.arrays import Floats
 from calib_core.bets.cells import Cells, saturated, tally
 from calib_core.bets.dispersion import DispersionEstimate
-from calib_core.bets.factors import LARGEST_LOG, Period, bounded, log_sum
+from calib_core.bets.factors import LARGEST_LOG, TalliedPeriod, bounded, log_sum
 from calib_core.bets.fixed import lay_shapes, places, shape_prior, size_prior
-from calib_core.bets.offer import Offer
+from calib_core.bets.period_bets import PeriodBets
 from calib_core.sample import Sample
 from calib_core.sequential.settings import Settings
 
@@ -74,14 +74,14 @@ class Wealth:
         settings: Settings,
         dispersion: DispersionEstimate,
         suspected: float | None,
-    ) -> tuple["Wealth", Offer]:
+    ) -> tuple["Wealth", PeriodBets]:
         """The wealth after one more period, and the bets that it settled."""
         null, design = settings.null, settings.design
         fine, index = tally(sample)
         cells, moved = self.history.beside(fine, null.family, design.cells)
         earlier, recent, now = cells.sums[:3], cells.sums[3], cells.sums[4:]
-        period = Period(sample, cells.with_sums(now), moved[index])
-        offer = Offer(null, period, dispersion, design, suspected)
+        period = TalliedPeriod(sample, cells.with_sums(now), moved[index])
+        offer = PeriodBets(null, period, dispersion, design, suspected)
         recent = recent * math.exp(-len(sample) / design.recent_rows) + offer.bets.profile
         learned = offer.learned(earlier)
         wealth = replace(
@@ -107,7 +107,9 @@ class Wealth:
     def _unstaked(self, settings: Settings) -> float:
         return settings.unstaked(self.periods, opened=self.opened)
 
-    def _mixed(self, settings: Settings, offer: Offer, stake: float, learned: Floats) -> "Wealth":
+    def _mixed(
+        self, settings: Settings, offer: PeriodBets, stake: float, learned: Floats
+    ) -> "Wealth":
         """Spread the stake over all bets, and settle them."""
         null, design = settings.null, settings.design
         shapes = lay_shapes(design, places(null, self.history), self.history.sums[3])

@@ -13,7 +13,7 @@ from calib_monitor.backtest.history import History, Suggestions
 from calib_monitor.backtest.scored_file import Reading, ScoredFile
 from calib_monitor.config import AuditConfig, Model
 from calib_monitor.evidence.audit import is_falling, pooled, run_audit
-from calib_monitor.evidence.challenger import ChallengerStep, Contest
+from calib_monitor.evidence.challenger import ChallengerStep, ChallengerTest
 from calib_monitor.evidence.findings import Alarm, Audit, Finding, Level, Step
 from calib_monitor.evidence.processes import Evidence
 from calib_monitor.numbers import INFINITE_LOG_E, log_threshold
@@ -148,7 +148,7 @@ def _comparisons(
 ) -> tuple[ChallengerStep, ...]:
     if (name := reading.roles.get("challenger")) is None:
         return ()
-    contest = Contest.start(model, name)
+    contest = ChallengerTest.start(model, name)
     if not scored.periods:
         return (contest.at_once(scored.inspection, seed),)
     return tuple(contest.advance(period, part) for period, part in scored.by_period())

@@ -87,7 +87,7 @@ def _of_times(
         if known is None or known < cohort:
             untimed += events * (cohort <= through)
         elif cohort in closed and cohort.shifted(len(closed[cohort])) <= known <= through:
-            late += events / (monitor.overlap or 1)
+            late += events / monitor.null.overlap
     share = late / max(late + development.total(closed), 1)
     cautions = [text.untimed_events(untimed, str(monitor.outcome_time))] if untimed else []
     return cautions + [text.late_events(share)] * (share > LATE_SHARE)

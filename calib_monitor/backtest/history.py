@@ -65,7 +65,7 @@ class History:
         actual, expected, variance = np.array(list(self._totals.values())).T
         with np.errstate(all="ignore"):
             noise = variance * (self._estimate.value or 1.0)
-            swings = find_swings(periods, actual, expected, noise, self.model.overlap or 1)
+            swings = find_swings(periods, actual, expected, noise, self.model.null.overlap)
         if swings is None:
             sentences.append(text.too_short(len(periods)))
         else:

@@ -162,7 +162,7 @@ def _before_start(
 ) -> History | None:
     """The periods before `end`, which are never tested, if they are enough to estimate from."""
     year = PERIODS_A_YEAR[monitor.period]
-    enough = max(2 * year, 8, 3 * (monitor.overlap or 1))
+    enough = max(2 * year, 8, 3 * monitor.null.overlap)
     totals = source.survey(end.shifted(-min(HISTORY_YEARS * year + enough, last or 10**6))).totals
     periods, history = [period for period in totals if period < end], History(monitor)
     if len(periods) < enough:

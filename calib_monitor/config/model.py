@@ -10,12 +10,16 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from calib_core.bets.null import Null, as_overlap
+from calib_core.bets.null import Null
 from calib_core.errors import InputError
 from calib_core.families import Family, as_family
 from calib_core.sample import Dispersion, resolve_dispersion
+from calib_core.sequential.settings import Settings
 from calib_monitor.config.fields import Name, Names, Section, as_list
 from calib_monitor.periods import PERIODS_A_YEAR, PeriodKind
+
+#: Half of the capital for restarts is spent within this many years.
+HORIZON_YEARS = 2
 
 
 def setting(default: Any, placeholder: str, meaning: str, **limits: Any) -> Any:
@@ -86,26 +90,27 @@ class Model(Section):
     @model_validator(mode="after")
     def _valid_together(self) -> Self:
         resolve_dispersion(self.null.family, self.dispersion)
-        as_overlap(1 if self.overlap is None else self.overlap)
         return self
 
     @property
     def null(self) -> Null:
+        """The assumptions about the book, with neutral values for those that are not set."""
         # Seasons multiply the predictions, and with them what rounding took off.
         precision = (self.precision or 0.0) * max(self.seasons, default=1.0)
         dependence = (self.shock or 0.0, self.correlation or 0.0)
-        return Null.of(self.distribution, self.tolerance, self.direction, precision, *dependence)
+        overlap = 1 if self.overlap is None else self.overlap
+        return Null.of(
+            self.distribution, self.tolerance, self.direction, precision, *dependence, overlap
+        )
 
-    @property
-    def assumptions(self) -> dict[str, Any]:
-        """The null, as the options that every test in the library takes."""
-        null = self.null
-        names = ("tolerance", "direction", "precision", "shock", "correlation")
-        return {name: getattr(null, name) for name in names} | {"overlap": self.overlap or 1}
+    def process_settings(self, kind: PeriodKind = "month") -> Settings:
+        """What every sequential test of this model starts `under`."""
+        horizon = HORIZON_YEARS * PERIODS_A_YEAR[kind]
+        return Settings.of(self.null, self.alpha, horizon, self.dispersion, self.strategy)
 
     def check_period(self, kind: PeriodKind | None) -> None:
         """Refuse settings that periods of this kind, or rows without times, cannot honour."""
-        if kind is None and (self.seasons or (self.overlap or 1) > 1):
+        if kind is None and (self.seasons or self.null.overlap > 1):
             flag = "--seasons" if self.seasons else "--overlap"
             raise InputError(f"{flag} needs --time, to name the dates")
         if kind and len(self.seasons) > PERIODS_A_YEAR[kind]:

@@ -64,7 +64,7 @@ def by_age(triangle: Triangle, monitor: Monitor) -> Ages:
 
     Where windows overlap, each cohort gets its share of an event, which is then counted once.
     """
-    ages, copies = monitor.calendar.ages, monitor.overlap or 1
+    ages, copies = monitor.calendar.ages, monitor.null.overlap
     found: Ages = defaultdict(lambda: np.zeros(ages))
     for (cohort, known), events in triangle.items():
         if known and 0 <= known.number - cohort.number < ages and events > 0:

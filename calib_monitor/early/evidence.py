@@ -13,10 +13,10 @@ from calib_monitor.config import Monitor
 from calib_monitor.early.cohorts import OpenCohort
 from calib_monitor.early.development import Development
 from calib_monitor.evidence.findings import EarlyFinding, EarlyStep, Vintage
-from calib_monitor.evidence.processes import HORIZON_YEARS, finding_of
+from calib_monitor.evidence.processes import finding_of
 from calib_monitor.evidence.seasons import season_factor
 from calib_monitor.numbers import finite
-from calib_monitor.periods import PERIODS_A_YEAR, Period
+from calib_monitor.periods import Period
 
 
 @dataclass
@@ -54,15 +54,8 @@ class EarlyEvidence:
     def of(cls, monitor: Monitor, development: Development, state: str | None = None) -> Self:
         if state:
             return cls(monitor, development, CohortWarning.from_json(state))
-        warning = CohortWarning(
-            monitor.distribution,
-            pattern=development.envelope,
-            alpha=monitor.alpha,
-            dispersion=monitor.dispersion,
-            horizon=HORIZON_YEARS * PERIODS_A_YEAR[monitor.period],
-            **monitor.assumptions,
-        )
-        return cls(monitor, development, warning)
+        settings = monitor.process_settings(monitor.period)
+        return cls(monitor, development, CohortWarning.under(settings, development.envelope))
 
     @property
     def upcoming(self) -> Period:

@@ -174,7 +174,7 @@ class Replay:
         """Missing events would pass for good news. Those of a later period show that a load ran."""
         later = any(self.events.get(each) for each in period.shifted(1).through(self.through))
         # As many independent events as say the same.
-        copies = self.evidence.warning.dispersion * (self.evidence.monitor.overlap or 1)
+        copies = self.evidence.warning.dispersion * self.evidence.monitor.null.overlap
         expected = pending.expected / copies
         if later:
             missing = not pending.actual and expected >= MANY_EVENTS

@@ -8,6 +8,7 @@ import numpy as np
 
 import calib_core as cc
 from calib_core.arrays import UNIT, Floats, Ints
+from calib_core.batch.recommended import calibration_test_under
 from calib_core.compiled import Progress
 from calib_core.curves.scores import gini_error
 from calib_core.ranking import canonical_order
@@ -39,18 +40,13 @@ def run_audit(
     splits, seed = settings.splits, settings.seed
     prudence, prudence_doubt = _prudence(sample, amount, period, model, seed, falling)
     order = canonical_order(sample)  # Once, so that no method has to sort again.
-    dependent = model.null.dependent or (model.overlap or 1) > 1
+    dependent = model.null.dependent or model.null.overlap > 1
     sample, period = sample.take(order), period[order] if dependent and period is not None else None
     del order
     binary = sample.family.binary
     half = 0.5 if binary else 1.0
-    test = cc.calibration_test(
-        sample,
-        splits=splits,
-        seed=seed,
-        period=period,
-        **model.assumptions,
-        progress=_part(progress, 0, half),
+    test = calibration_test_under(
+        model.null, sample, period, splits, seed, progress=_part(progress, 0, half)
     )
     ehl = None
     if binary:
@@ -89,7 +85,7 @@ def run_audit(
         band_doubt=next((doubt for doubt, holds in doubts.items() if holds), None),
         prudence_doubt=prudence_doubt,
         # Overlapping periods hold each outcome up to that many times.
-        gini_error=_number((gini_error(sample) or math.nan) * math.sqrt(model.overlap or 1)),
+        gini_error=_number((gini_error(sample) or math.nan) * math.sqrt(model.null.overlap)),
     )
 
 
@@ -126,8 +122,8 @@ def _prudence(
         return None, "mix-up"
     if model.shock:
         return None, "shock"
-    if period is not None and (model.overlap or 1) > 1:
-        apart = (period.max() - period) % (model.overlap or 1) == 0
+    if period is not None and model.null.overlap > 1:
+        apart = (period.max() - period) % model.null.overlap == 0
         sample, amount = sample.take(apart), None if amount is None else amount[apart]
     try:
         found = cc.prudence(

@@ -39,7 +39,7 @@ class ChallengerStep:
 
 
 @dataclass
-class Contest:
+class ChallengerTest:
     model: Model
     name: str
     comparison: Comparison
@@ -47,11 +47,7 @@ class Contest:
 
     @classmethod
     def start(cls, model: Model, name: str) -> Self:
-        options = {
-            k: v for k, v in model.assumptions.items() if k not in ("tolerance", "direction")
-        }
-        options |= {"alpha": model.alpha, "dispersion": model.dispersion}
-        return cls(model, name, Comparison(model.distribution, **options))
+        return cls(model, name, Comparison.under(model.process_settings()))
 
     def advance(self, period: Period, inspection: "Inspection") -> ChallengerStep:
         champion, rival, missing = _pair(inspection)

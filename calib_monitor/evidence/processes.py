@@ -15,10 +15,9 @@ from calib_monitor.evidence.findings import Alarm, Finding, Level, Step
 from calib_monitor.evidence.seasons import in_season
 from calib_monitor.evidence.swings import looks_like
 from calib_monitor.numbers import INFINITE_LOG_E, finite
-from calib_monitor.periods import PERIODS_A_YEAR, Period, PeriodKind
+from calib_monitor.periods import Period, PeriodKind
 from calib_monitor.quality import Inspection
 
-HORIZON_YEARS = 2
 #: The periods that say whether an alarm looks like swings or seasons.
 RECENT_STEPS = 800
 
@@ -35,17 +34,10 @@ class Evidence:
 
     @classmethod
     def start(cls, model: Model, period: PeriodKind, segments: Sequence[str] = ()) -> Self:
-        options: dict[str, Any] = model.assumptions | {
-            "alpha": model.alpha,
-            "strategy": model.strategy,
-            "dispersion": model.dispersion,
-            "horizon": HORIZON_YEARS * PERIODS_A_YEAR[period],
-        }
-        whole = EProcess(model.distribution, **options)
-        if not segments:
-            return cls(model, whole, None)
-        options |= {"columns": sorted(segments), "max_levels": limits.SEGMENT_LEVELS}
-        return cls(model, whole, SegmentedEProcess(model.distribution, **options))
+        settings, by_segment = model.process_settings(period), None
+        if segments:
+            by_segment = SegmentedEProcess.under(settings, sorted(segments), limits.SEGMENT_LEVELS)
+        return cls(model, EProcess.under(settings), by_segment)
 
     @classmethod
     def resume(

@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from calib_core.arrays import Floats
-from calib_core.bets.design import BOOK, EARLY, Design
+from calib_core.bets.design import BOOK
 from calib_core.compiled import Progress
 from calib_core.planning.book import Drift
 from calib_core.planning.closed import ClosedRuns
@@ -19,7 +19,7 @@ from calib_core.planning.early import EarlyRuns
 from calib_core.sequential.early_state import EarlyState
 from calib_core.sequential.envelope import MOST_AGES, Envelope
 from calib_core.sequential.settings import Settings
-from calib_monitor.evidence.processes import HORIZON_YEARS
+from calib_monitor.config.model import HORIZON_YEARS
 from calib_monitor.periods import PERIODS_A_YEAR
 from calib_monitor.planning.volumes import CLEAN_YEARS, Volumes
 
@@ -91,25 +91,16 @@ class Planner:
             shares = np.minimum((np.arange(calendar.ages) + 0.5) / (calendar.ages - 1), 1)
             self.envelope, self.pattern = Envelope.around(shares, 0.5), "even"
         clean = CLEAN_YEARS * self.year
-        self.closed = ClosedRuns(self.book, self._settings(BOOK), clean, RUNS)
+        family = self.book.null.family
+        bound = self.book.estimate.bound(family, BOOK) if family.takes_dispersion else None
+        settings = Settings.of(
+            self.book.null, volumes.model.alpha, HORIZON_YEARS * self.year, bound
+        )
+        self.closed = ClosedRuns(self.book, settings, clean, RUNS)
         self.early = None
         if early and self.envelope:
-            self.early = EarlyRuns(
-                self.book, EarlyState(self._settings(EARLY), self.envelope), clean, RUNS // 2
-            )
-
-    def _settings(self, design: Design) -> Settings:
-        model, null = self.volumes.model, self.book.null
-        return Settings.of(
-            null,
-            design,
-            alpha=model.alpha,
-            horizon=HORIZON_YEARS * self.year,
-            dispersion=self.book.estimate.bound(null.family, BOOK)
-            if null.family.takes_dispersion
-            else None,
-            overlap=model.overlap or 1,
-        )
+            fresh = EarlyState.initial(settings, self.envelope)
+            self.early = EarlyRuns(self.book, fresh, clean, RUNS // 2)
 
     def closed_delay(self, drift: Drift, scope: Scope, months: float | None = None) -> Delay:
         """`months` cuts the search short, once it is known whether the median lies within them."""

@@ -5,7 +5,7 @@ from dataclasses import asdict, fields
 from sqlalchemy import insert, select
 
 from calib_core import Comparison
-from calib_monitor.evidence.challenger import ChallengerStep, Contest
+from calib_monitor.evidence.challenger import ChallengerStep, ChallengerTest
 from calib_monitor.periods import Period
 from calib_monitor.quality import Inspection
 from calib_monitor.run.open_monitor import OpenMonitor, Transaction
@@ -20,10 +20,10 @@ class ChallengerTally:
 
     def __init__(self, opened: OpenMonitor, epoch: Epoch) -> None:
         self.steps: list[ChallengerStep] = []
-        self.contest: Contest | None = None
+        self.contest: ChallengerTest | None = None
         if not (name := opened.monitor.columns.challenger):
             return
-        self.contest = Contest.start(opened.monitor, name)
+        self.contest = ChallengerTest.start(opened.monitor, name)
         columns = [comparisons.c[field.name] for field in fields(ChallengerStep)]
         query = select(epochs.c.challenger_state, *columns).join_from(comparisons, epochs)
         latest = query.where(epochs.c.id == epoch.id, comparisons.c.position == epoch.periods)
@@ -31,7 +31,7 @@ class ChallengerTally:
             row = connection.execute(latest).first()
         if row and row.challenger == name:
             resumed = Comparison.from_json(row.challenger_state)
-            self.contest = Contest(opened.monitor, name, resumed, ChallengerStep(*row[1:]))
+            self.contest = ChallengerTest(opened.monitor, name, resumed, ChallengerStep(*row[1:]))
 
     def count(self, period: Period, inspection: Inspection) -> None:
         if self.contest:

@@ -5,14 +5,14 @@ import numpy as np
 from calib_core.arrays import Floats
 from calib_core.bets.design import Design
 from calib_core.bets.dispersion import DispersionEstimate
-from calib_core.bets.factors import Period, RowBets, row_bets
+from calib_core.bets.factors import RowBets, TalliedPeriod, row_bets
 from calib_core.bets.fixed import play_fixed
 from calib_core.bets.learned import learned_shifts, play_learned, smoothed_fit
 from calib_core.bets.null import Null
 from calib_core.bets.totals import TotalBets
 
 
-class Offer:
+class PeriodBets:
     """`dispersion` must not know the period's outcomes, but `suspected` may.
 
     Where those outcomes cast doubt on Poisson's variance, each bet takes the smaller of its usual
@@ -22,7 +22,7 @@ class Offer:
     def __init__(
         self,
         null: Null,
-        period: Period,
+        period: TalliedPeriod,
         dispersion: DispersionEstimate,
         design: Design,
         suspected: float | None = None,
@@ -65,7 +65,7 @@ class Offer:
 
 
 def _bets(
-    null: Null, period: Period, dispersion: DispersionEstimate, design: Design
+    null: Null, period: TalliedPeriod, dispersion: DispersionEstimate, design: Design
 ) -> RowBets | TotalBets:
     if null.dependent:
         return TotalBets(null, period, dispersion.bound(null.family, design), design)

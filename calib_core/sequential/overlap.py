@@ -24,7 +24,7 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
-class Strands:
+class OverlapProcesses:
     """All that one process knows, but for its dispersion. Without overlap there is one strand."""
 
     wealths: tuple[Wealth, ...]
@@ -70,11 +70,11 @@ class Strands:
         settings: Settings,
         dispersion: DispersionEstimate,
         suspected: float | None,
-    ) -> "Strands":
+    ) -> "OverlapProcesses":
         """After one more period, which is for the strand whose `turn` it is."""
         null, design = settings.null, settings.design
         wealth, offer = self.wealths[turn].after(sample, settings, dispersion, suspected)
-        return Strands(
+        return OverlapProcesses(
             replaced(self.wealths, turn, wealth),
             self.timeline.after(offer.period.cells, label, null, design, offer.bets.dispersion),
             _refutation(self.refutation, sample, label, null),

@@ -1,4 +1,4 @@
-"""One period of many segment levels at once. Each ends as `Strands.after` would leave it.
+"""One period of many segment levels at once. Each ends as `OverlapProcesses.after` would leave it.
 
 A level has few rows, so one at a time the cost is all NumPy's overhead. Here the levels' cells lie
 end to end, and each step is taken once for them all.
@@ -13,18 +13,18 @@ import numpy as np
 from calib_core.arrays import REAL, Bools, Floats, Ints
 from calib_core.bets.cells import FINE_CELLS, Cells, coarsened, position, saturated
 from calib_core.bets.dispersion import DispersionEstimate
-from calib_core.bets.factors import Period, RowBets, bounded, row_bets
+from calib_core.bets.factors import RowBets, TalliedPeriod, bounded, row_bets
 from calib_core.bets.fixed import lay_shapes, places, play_fixed, shape_prior, size_prior
 from calib_core.bets.learned import learned_shifts, smoothed_fit
 from calib_core.families import Family
 from calib_core.sample import Sample
+from calib_core.sequential.overlap import OverlapProcesses, replaced
 from calib_core.sequential.settings import Settings
-from calib_core.sequential.strands import Strands, replaced
 from calib_core.sequential.timeline import Timeline, least_missed, scores
 from calib_core.sequential.wealth import Wealth, settled
 
 
-def can_join(settings: Settings, strands: Strands, rows: int) -> bool:
+def can_join(settings: Settings, strands: OverlapProcesses, rows: int) -> bool:
     """Bets on totals, and on a normal mean, are scaled by their own level's rows."""
     null = settings.null
     plain = settings.strategy == "mixture" and null.family.prediction_range != REAL
@@ -97,14 +97,14 @@ class _Row:
 
 
 def after_together(
-    strands: Sequence[Strands],
+    strands: Sequence[OverlapProcesses],
     turn: int,
     sample: Sample,
     level: Ints,
     label: str,
     settings: Settings,
     dispersion: DispersionEstimate,
-) -> list[Strands]:
+) -> list[OverlapProcesses]:
     """`level` gives each row's place in `strands`. They share a known dispersion,
     and a number of starts.
     """
@@ -114,7 +114,7 @@ def after_together(
     rows = _Row(Cells(0.0, prediction, prediction, lines), level, np.zeros(len(strands)))
     row, index = _Row.of([own.history for own in wealths]).beside(rows, null.family, design.cells)
     earlier, recent, now = row.cells.sums[:3], row.cells.sums[3], row.cells.sums[4:]
-    period = Period(sample, row.cells.with_sums(now), index)
+    period = TalliedPeriod(sample, row.cells.with_sums(now), index)
     bets = row_bets(null, period, dispersion, design)
     recent = recent * np.exp(-np.bincount(level) / design.recent_rows)[row.level] + bets.profile
     history = saturated(np.vstack([earlier + now, recent]))
@@ -140,7 +140,7 @@ def after_together(
         settings, [own.timeline for own in strands], current, label, bets.dispersion
     )
     return [
-        Strands(replaced(own.wealths, turn, wealth), timeline, None)
+        OverlapProcesses(replaced(own.wealths, turn, wealth), timeline, None)
         for own, wealth, timeline in zip(strands, after, timelines, strict=True)
     ]
 
