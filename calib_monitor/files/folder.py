@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Self
 from urllib.parse import unquote
 
-from calib_core.errors import InputError
+from calib_core.errors import CalibwatchError, InputError
+from calib_monitor.errors import TransientError
 from calib_monitor.files.refusals import limit_files
 from calib_monitor.numbers import listing
 
@@ -34,13 +35,16 @@ class Part:
     #: Its path from the folder on, for messages.
     name: str
     size: int
+    #: Its place on the disk and the time of its last change.
+    version: tuple[int, int]
 
     @classmethod
     def at(cls, path: Path, name: str) -> Self:
         try:
-            return cls(path, name, path.stat().st_size)
+            status = path.stat()
         except OSError as error:
-            raise InputError(f"cannot read {path}: {error.strerror}") from None
+            raise _unreadable(path, error) from None
+        return cls(path, name, status.st_size, (status.st_ino, status.st_mtime_ns))
 
     @property
     def partition(self) -> dict[str, str | None]:
@@ -102,6 +106,8 @@ def _matches(root: Path, pattern: str) -> list[Path]:
         found = sorted(root.glob(pattern))
     except ValueError:
         raise InputError(f"{pattern} is no valid pattern; write ** as in book/**/*.csv") from None
+    except OSError as error:
+        raise _unreadable(Path(error.filename or root), error) from None
     # As in a shell, hidden names match only where the pattern asks for them.
     if not any(map(_HIDDEN.match, pattern.split("/"))):
         found = [m for m in found if not any(map(_HIDDEN.match, m.relative_to(root).parts))]
@@ -122,7 +128,13 @@ def _files(paths: Iterable[Path]) -> Iterator[Path]:
                 _refuse_versions(path)
                 waiting += [entry for entry in path.iterdir() if not _HIDDEN.match(entry.name)]
         except OSError as error:
-            raise InputError(f"cannot read {path}: {error.strerror}") from None
+            raise _unreadable(path, error) from None
+
+
+def _unreadable(path: Path, error: OSError) -> CalibwatchError:
+    if isinstance(error, FileNotFoundError) and not path.is_symlink():
+        return TransientError(f"{path} vanished while it was read; try again once it is written")
+    return InputError(f"cannot read {path}: {error.strerror}")
 
 
 def _refuse_versions(folder: Path) -> None:

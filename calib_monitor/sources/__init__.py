@@ -18,15 +18,10 @@ __all__ = ["Source", "open_source", "peek"]
 def open_source(monitor: Monitor, folder: Path) -> Iterator[Source]:
     """The monitor's source, with every name checked. Relative paths start at `folder`."""
     if monitor.source.file:
-        from calib_monitor.files.folder import find_folder
-        from calib_monitor.sources.file import FileSource
-        from calib_monitor.sources.file_folder import FolderSource
+        from calib_monitor.sources.file_changes import CurrentFiles
 
-        if files := find_folder(monitor.source.file):
-            with closing(FolderSource(monitor, files)) as source:
-                yield source
-        else:
-            yield FileSource(monitor)
+        with closing(CurrentFiles(monitor)) as source:
+            yield source
     else:
         from calib_monitor.sources.database import Database
         from calib_monitor.sources.sql import SqlSource

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from calib_core.arrays import Floats, Ints
+from calib_monitor.limits import LARGEST
 from calib_monitor.periods import Period
 
 UNDATED_ROWS = 1000
@@ -85,6 +86,19 @@ class Events:
     row_day: NDArray[np.datetime64]
 
 
+def countable(values: Floats) -> Floats:
+    """NaN in place of whatever would keep a sum from being finite."""
+    return np.where(np.abs(values) < LARGEST, values, np.nan)
+
+
+def own_events(
+    outcome: Floats, counted: Floats, known_on: NDArray[np.datetime64], days: NDArray[np.datetime64]
+) -> Events:
+    """The events of rows that hold their own outcome. `counted` is what the source makes of it."""
+    row = np.flatnonzero((counted != 0) & ((np.abs(outcome) > 0) | ~np.isnan(counted)))
+    return Events(row, counted[row], known_on[row], days[row])
+
+
 #: Events by their row's period, and by the period in which they became known: None if no time says.
 Triangle = Mapping[tuple[Period, Period | None], float]
 
@@ -113,6 +127,41 @@ class Rows:
     events: Events | None = None
     #: For a folder, each row's file.
     files: "pd.Categorical | None" = None
+    #: By role, what a database adds up for each row, where that may differ from `numbers`.
+    summands: Mapping[str, Floats] = field(default_factory=dict)
+    #: For each period that was asked for, what the source's latest survey found.
+    surveyed: Sequence[Totals] = ()
+
+    def summed(self) -> Floats:
+        """What each row adds to each field of `Totals`, with a line for each field."""
+        ones = np.ones(len(self.period))
+        own = {str(role): countable(values.to_numpy()) for role, values in self.numbers.items()}
+        own |= self.summands
+        volume = own.get("exposure", own.get("weight", ones))
+        return np.nan_to_num(np.stack([ones, own["prediction"], own["outcome"], volume]))
+
+    def totals(self, periods: int) -> list[Totals]:
+        """For each period that was asked for, the totals of these rows, bad ones included.
+
+        All four fields match the survey's unless the source has changed, with `events` too, but
+        not after `read_eventful`. A sum within rounding error of the surveyed one is given as
+        that, since terms that cancel leave no digit that another order of adding would repeat.
+        """
+        terms = self.summed()
+        sums, sizes = (
+            np.column_stack([np.bincount(self.period, line, periods) for line in lines])
+            for lines in (terms, np.abs(terms))
+        )
+        steps = sums[:, :1]
+        if events := self.events:
+            period, counts = self.period[events.row], np.nan_to_num(np.abs(events.count))
+            sizes[:, 2] += np.bincount(period, counts, periods)
+            steps = steps + np.bincount(period, minlength=periods)[:, None]
+        if self.surveyed:
+            surveyed = np.array([astuple(totals) for totals in self.surveyed])
+            rounding = 2 * np.finfo(float).eps * steps * sizes
+            sums = np.where(np.abs(sums - surveyed) <= rounding, surveyed, sums)
+        return [Totals(int(rows), *map(float, others)) for rows, *others in sums.tolist()]
 
 
 class Source(Protocol):
@@ -125,7 +174,7 @@ class Source(Protocol):
         """The rows of these periods, which ascend and leave out only empty ones between them.
 
         With `events`, also when their outcomes became known, if the monitor names such a time.
-        A joined outcome may then be just the sum of those events.
+        Leaving out those whose count is NaN, they add up to the `triangle`.
         """
 
     def read_eventful(self, periods: Sequence[Period]) -> Rows:

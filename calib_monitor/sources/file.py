@@ -8,11 +8,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from calib_core.arrays import Floats, Ints
+from calib_core.arrays import Ints
 from calib_monitor.config import FileFormat, Monitor
 from calib_monitor.errors import ConfigError
 from calib_monitor.files import Table, read_table
-from calib_monitor.limits import LARGEST
 from calib_monitor.periods import Period
 from calib_monitor.sources.base import OUTCOME_LABELS, UNDATED_ROWS, Rows, Survey, Totals, Triangle
 from calib_monitor.sources.file_join import OutcomeTable, join_outcomes
@@ -63,16 +62,14 @@ class FileSource:
         self._members: Mapping[Period, Ints] = {
             period: np.asarray(members[n]) for n, period in enumerate(periods)
         }
+        _, *terms = rows.summed()
+        self._totals = {
+            period: Totals(len(own), *(math.fsum(line[own].tolist()) for line in terms))
+            for period, own in self._members.items()
+        }
 
     def survey(self, since: Period | None) -> Survey:
-        numbers = self._rows.numbers
-        volume = numbers.get("exposure", numbers.get("weight", np.ones(len(numbers))))
-        columns = [_summable(c) for c in (numbers["prediction"], numbers["outcome"], volume)]
-        totals = {
-            period: Totals(len(rows), *(math.fsum(column[rows]) for column in columns))
-            for period, rows in self._members.items()
-            if since is None or period >= since
-        }
+        totals = {p: found for p, found in self._totals.items() if since is None or p >= since}
         first = sorted(self._undated, key=lambda row: row.id)[:UNDATED_ROWS]
         labels = sum((self.labels[p] for p in totals if p in self.labels), Counter[str]())
         commonest = dict(labels.most_common(OUTCOME_LABELS))
@@ -83,7 +80,7 @@ class FileSource:
             return {}
         cohorts, cohort = divide(events.row_day, self._kind)
         periods, known = divide(events.known_on, self._kind)
-        cells = pd.Series(_summable(events.count)).groupby([cohort, known]).sum()
+        cells = pd.Series(events.count).groupby([cohort, known]).sum()
         return {
             (cohorts[row], periods[column] if column >= 0 else None): count
             for (row, column), count in zip(cells.index, cells.tolist(), strict=True)
@@ -95,7 +92,9 @@ class FileSource:
         none = np.empty(0, dtype=np.int64)
         members = [self._members.get(period, none) for period in periods]
         position = np.repeat(np.arange(len(members)), [len(own) for own in members])
-        return replace(take(rows, np.concatenate([none, *members])), period=position)
+        surveyed = [self._totals.get(period, Totals()) for period in periods]
+        found = take(rows, np.concatenate([none, *members]))
+        return replace(found, period=position, surveyed=surveyed)
 
     def read_eventful(self, periods: Sequence[Period]) -> Rows:
         return eventful(self.read(periods, events=True))
@@ -125,8 +124,3 @@ def _inherited(outcomes: FileFormat, source: FileFormat) -> FileFormat:
     keys = set(FileFormat.model_fields)
     own = outcomes.model_dump(include=keys, exclude_none=True)
     return FileFormat(**source.model_dump(include=keys - {"sheet"}) | own)
-
-
-def _summable(column: "pd.Series[float] | Floats") -> Floats:
-    values = np.asarray(column)
-    return np.where(np.abs(values) < LARGEST, values, 0)

@@ -139,7 +139,8 @@ class FolderSource:
 
     def read(self, periods: Sequence[Period], *, events: bool = False) -> Rows:
         rows = self._together(self._pieces(periods))
-        return rows if events else replace(rows, events=None)
+        surveyed = [_added(self._totals.get(period, [Totals()])) for period in periods]
+        return replace(rows, events=rows.events if events else None, surveyed=surveyed)
 
     def read_eventful(self, periods: Sequence[Period]) -> Rows:
         return self._together(map(eventful, self._pieces(periods)))

@@ -12,9 +12,8 @@ from calib_core.errors import InputError
 from calib_monitor.config import Monitor
 from calib_monitor.errors import ConfigError
 from calib_monitor.files import Days, Table
-from calib_monitor.limits import LARGEST
 from calib_monitor.periods import Period
-from calib_monitor.sources.base import Events, Rows, row_name
+from calib_monitor.sources.base import Events, Rows, countable, row_name
 
 _PADDINGS = (r"^(\d+)\.0+$", r"^0+(\d+)$")
 
@@ -67,7 +66,7 @@ def _events(
     own: Ints, theirs: Ints, counts: Floats, row_day: Days, known_on: Days, first_only: bool
 ) -> Events:
     """An entry for each pair of a scored row and an outcome with its key."""
-    counts = np.where(np.abs(counts) < LARGEST, counts, np.nan)
+    counts = countable(counts)
     entries = np.flatnonzero((theirs >= 0) & (counts != 0))
     if first_only:
         # As an integer NaT is the least of all: an event without a time may have been the first.

@@ -12,7 +12,7 @@ from calib_monitor.files import Days, Table
 from calib_monitor.files.column import matches
 from calib_monitor.files.numbers import dashes
 from calib_monitor.periods import PERIODS_A_YEAR, Period, PeriodKind
-from calib_monitor.sources.base import BadRow, Events, Rows, plain, row_name
+from calib_monitor.sources.base import BadRow, Events, Rows, countable, own_events, plain, row_name
 
 #: With fewer rows, the last could equal the sum of the others by chance.
 _ROWS_TO_TELL_TOTALS = 10
@@ -124,9 +124,8 @@ def _ends_in_totals(numbers: pd.DataFrame) -> bool:
 def events_of(table: Table, rows: Rows, time: str, outcome_time: str, zone: ZoneInfo) -> Events:
     """An entry for each of the table's rows whose outcome is a number other than 0."""
     outcome = rows.numbers["outcome"].to_numpy()
-    found = np.flatnonzero(np.isfinite(outcome) & (outcome != 0))
-    known_on, row_day = (table.days(name, zone)[found] for name in (outcome_time, time))
-    return Events(found, outcome[found], known_on, row_day)
+    known_on, days = table.days(outcome_time, zone), table.days(time, zone)
+    return own_events(outcome, countable(outcome), known_on, days)
 
 
 def divide(days: Days, kind: PeriodKind) -> tuple[list[Period], Ints]:

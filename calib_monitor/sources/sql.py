@@ -15,6 +15,7 @@ import pyarrow as pa
 from calib_core.arrays import Bools, Floats
 from calib_monitor.config import Monitor
 from calib_monitor.errors import ConfigError
+from calib_monitor.limits import LARGEST
 from calib_monitor.periods import Period
 from calib_monitor.sources import cells
 from calib_monitor.sources.arrow import read_arrow
@@ -22,10 +23,13 @@ from calib_monitor.sources.base import (
     OUTCOME_LABELS,
     UNDATED_ROWS,
     BadRow,
+    Events,
     Rows,
     Survey,
     Totals,
     Triangle,
+    countable,
+    own_events,
     row_name,
 )
 from calib_monitor.sources.database import Chunks, Database
@@ -34,7 +38,6 @@ from calib_monitor.sources.expressions import Select
 from calib_monitor.sources.sql_events import (
     days_of,
     joined_events,
-    own_events,
     repeats,
     rows_with_events,
 )
@@ -54,7 +57,7 @@ class SqlSource:
         self._database, self._monitor = database, monitor
         self._statements = Statements(database, monitor)
         self._slots = self._statements.slots
-        self._sizes: dict[Period, int] = {}
+        self._surveyed: dict[Period, Totals] = {}
         #: The statuses that the survey found and that are no event, as the database spells them.
         self._quiet: set[object] = set()
         self._event = {label.strip().casefold() for label in monitor.event}
@@ -83,7 +86,7 @@ class SqlSource:
             if self._slots.period(slot) is None:
                 undated[slot] += count
         totals = {period: self._added(groups[period]) for period in sorted(groups)}
-        self._sizes |= {period: total.rows for period, total in totals.items()}
+        self._surveyed |= totals
         del labels[""]
         return Survey(
             totals,
@@ -141,29 +144,22 @@ class SqlSource:
         )
 
     def read(self, periods: Sequence[Period], *, events: bool = False) -> Rows:
-        statements = self._statements
-        if events and statements.known:
-            statement = rows_with_events(statements, *_days(periods), eventful=False)
-            return self._read(statement, periods, events=True)
-        return self._read(statements.rows(*_days(periods)), periods)
+        return self._read(periods, events=events and bool(self._statements.known), eventful=False)
 
     def read_eventful(self, periods: Sequence[Period]) -> Rows:
-        quiet = sorted(self._quiet, key=str)
-        statement = rows_with_events(self._statements, *_days(periods), eventful=True, quiet=quiet)
-        # Statuses are the user's text, which must be bound.
-        return self._read(statement, periods, events=True, binds=bool(quiet))
+        return self._read(periods, events=True, eventful=True)
 
-    def _read(
-        self,
-        statement: Select,
-        periods: Sequence[Period],
-        *,
-        events: bool = False,
-        binds: bool = False,
-    ) -> Rows:
-        statements = self._statements
-        large = sum(self._sizes.get(period, ARROW_ROWS) for period in periods) >= ARROW_ROWS
-        fetched = self._fetch_arrow(statement) if large and not binds else None
+    def _read(self, periods: Sequence[Period], *, events: bool, eventful: bool) -> Rows:
+        statements, quiet = self._statements, sorted(self._quiet, key=str) if eventful else []
+        span = _days(periods)
+        if events:
+            statement = rows_with_events(statements, *span, eventful=eventful, quiet=quiet)
+        else:
+            statement = statements.rows(*span)
+        surveyed = [self._surveyed.get(period, Totals()) for period in periods]
+        large = not self._surveyed or sum(totals.rows for totals in surveyed) >= ARROW_ROWS
+        # Statuses are the user's text, which must be bound.
+        fetched = self._fetch_arrow(statement) if large and not quiet else None
         packed, extra = fetched or self._fetch(statement, list(statements.extra))
         distinct, codes = cells.coded(packed[0])
         places: dict[Period | None, int] = {period: i for i, period in enumerate(periods)}
@@ -182,8 +178,15 @@ class SqlSource:
             position, extra = position[wanted], extra[wanted].reset_index(drop=True)
         slots = packed.pop(0)
         ids = {name: packed.pop(0) for name in statements.ids}
-        read = {role: cells.numbers(packed.pop(0)) for role in statements.numbers}
-        numbers = {role: values for role, (values, _) in read.items()}
+        values = {role: packed.pop(0) for role in statements.numbers}
+        read = {role: cells.numbers(parts) for role, parts in values.items()}
+        numbers = {role: floats for role, (floats, _) in read.items()}
+        summands = {role: cells.numbers(packed.pop(0))[0] for role in statements.doubtful}
+        unsettled = [role for role in statements.summed if role not in summands]
+        if more := [role for role in unsettled if _in_doubt(values[role], numbers[role])]:
+            # Only its values show that a column of SQLite holds text.
+            statements.doubtful += more
+            return self._read(periods, events=events, eventful=eventful)
         if statements.statuses:
             numbers["outcome"] = self._outcomes(packed.pop(0))
         labels = {name: cells.labels(packed.pop(0)) for name in statements.labels}
@@ -193,8 +196,13 @@ class SqlSource:
             if statements.join:
                 found = joined_events([*ids.values()], days, lines, known, earliest=self._earliest)
                 numbers["outcome"] += np.bincount(found.row, found.count, len(position))
+                if self._monitor.counts_claims:
+                    numbers["exposure"] += np.bincount(found.row, minlength=len(position))
+                summands = {r: s for r, s in summands.items() if r not in statements.join.numbers}
+                found = Events(*(column[found.count != 0] for column in vars(found).values()))
             else:
-                found = own_events(numbers["outcome"], days_of(known, packed.pop(0)), days)
+                counted = summands.get("outcome", countable(numbers["outcome"]))
+                found = own_events(numbers["outcome"], counted, days_of(known, packed.pop(0)), days)
         index = pd.RangeIndex(len(position))
         return Rows(
             ids=pd.DataFrame({name: cells.ids(ids[name]) for name in ids}, index, copy=False),
@@ -204,6 +212,8 @@ class SqlSource:
             labels=pd.DataFrame(labels, index, copy=False),
             extra=extra,
             events=found,
+            summands=summands,
+            surveyed=surveyed,
         )
 
     def _outcomes(self, statuses: Sequence[pa.Array]) -> Floats:
@@ -243,6 +253,12 @@ class SqlSource:
 
 def _days(periods: Sequence[Period]) -> tuple[date, date]:
     return (periods[0].start, periods[-1].end) if periods else (FIRST_DAY, FIRST_DAY)
+
+
+def _in_doubt(parts: Sequence[pa.Array], values: Floats) -> bool:
+    """Whether the database may add up other numbers than these. SQLite includes the limit."""
+    texts = any(part.type == pa.string() for part in parts)
+    return texts or bool((np.abs(values) == LARGEST).any())
 
 
 def _only(parts: Sequence[pa.Array], wanted: Bools) -> list[pa.Array]:

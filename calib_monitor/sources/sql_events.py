@@ -9,8 +9,7 @@ import pyarrow as pa
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from calib_core.arrays import Bools, Floats
-from calib_monitor.limits import LARGEST
+from calib_core.arrays import Bools
 from calib_monitor.sources import cells
 from calib_monitor.sources.base import Events
 from calib_monitor.sources.dialects import Kind, constant
@@ -30,19 +29,13 @@ def days_of(slots: Slots, column: Parts) -> Days:
     return np.array([slots.day(slot) for slot in distinct.to_pylist()], "datetime64[D]")[codes]
 
 
-def own_events(outcome: Floats, known_on: Days, row_days: Days) -> Events:
-    """The events of rows that hold their own outcome and its time."""
-    row = np.flatnonzero((outcome != 0) & (np.abs(outcome) < LARGEST))
-    return Events(row, outcome[row], known_on[row], row_days[row])
-
-
 def rows_with_events(
     statements: Statements, start: date, end: date, *, eventful: bool, quiet: Sequence[object] = ()
 ) -> Select:
     """As `Statements.rows`, with the slot of each row's event before the extras.
 
     With a join, a row comes once for each of its distinct events, and has that event's slot, value
-    if any, and copies. Its outcome is then 0.
+    if any, and copies. What the join provides is then 0.
 
     `eventful` leaves out rows that surely have no event, as those of a `quiet` status.
     """
@@ -52,7 +45,7 @@ def rows_with_events(
     if join:
         details = [known.sql, *([statements.summand(join.value)] if join.value else [])]
         origin, columns = join.to(grouped(join.keyed(details), join.width + len(details)))
-        numbers = numbers | {"outcome": Column(zero, Kind.NUMBER)}
+        numbers = numbers | dict.fromkeys(join.numbers, Column(zero, Kind.NUMBER))
         events, has_one = columns[join.width :], present(columns[-1])
     elif (status := statements.status) is not None:
         has_one = status.not_in(quiet[:LIST_VALUES]) if quiet else status.is_not(None)
@@ -79,7 +72,10 @@ def _numbered(columns: Sequence[Parts]) -> "pd.Series[int]":
 def joined_events(
     ids: Sequence[Parts], row_days: Days, lines: Sequence[Parts], known: Slots, *, earliest: bool
 ) -> Events:
-    """The events of the rows with these ids, from the ids, slot, value and copies of each event."""
+    """The events of the rows with these ids, from the ids, slot, value and copies of each event.
+
+    Those with a value of 0 are among them.
+    """
     size, keys = len(row_days), [f"id{i}" for i in range(len(ids))]
     codes = [cells.coded([*own, *theirs])[1] for own, theirs in zip(ids, lines, strict=False)]
     slots, *values, copies = lines[len(ids) :]
@@ -92,7 +88,7 @@ def joined_events(
         }
     )
     # Rows that share an id have each brought the same lines.
-    found = found[found["count"] != 0].drop_duplicates().reset_index(names="line")
+    found = found.drop_duplicates().reset_index(names="line")
     rows = pd.DataFrame({key: column[:size] for key, column in zip(keys, codes, strict=True)})
     found = rows.reset_index(names="row").merge(found, on=keys)
     row, count = found["row"].to_numpy(np.int64), found["count"].to_numpy(float)

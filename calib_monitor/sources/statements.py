@@ -55,6 +55,8 @@ class Statements:
         self.join = Join(scored, outcomes, monitor) if outcomes else None
         self._joined = self.join.sql if self.join else scored.sql
         self.numbers |= self.join.numbers if self.join else {}
+        #: The roles whose summands are fetched too, since the database reads text in its own way.
+        self.doubtful = [role for role in self.summed if self.numbers[role].kind is Kind.TEXT]
         #: When the events became known, if the config says.
         self.known: Slots | None = None
         if self.join and outcomes and outcomes.time:
@@ -67,7 +69,7 @@ class Statements:
         return [] if self.status is None else [self.status]
 
     def rows(self, start: date, end: date) -> Select:
-        """The slot, ids, numbers, status, labels and extras."""
+        """The slot, ids, numbers, summands, status, labels and extras."""
         return listed(self.columns(self.numbers), self._joined, self.slots.between(start, end))
 
     def columns(self, numbers: Mapping[str, Column], events: Sequence[Sql] = ()) -> list[Sql]:
@@ -75,6 +77,7 @@ class Statements:
             self.slots.sql,
             *self.ids.values(),
             *map(self._value, numbers.values()),
+            *(self.summand(numbers[role]) for role in self.doubtful),
             *self.statuses,
             *self.labels.values(),
             *events,

@@ -7,7 +7,8 @@ import pytest
 from sqlalchemy import NullPool, column, create_engine, make_url, table
 
 from calib_monitor.config import Monitor
-from calib_monitor.sources import open_source, sql
+from calib_monitor.files.spreadsheet import write_workbook
+from calib_monitor.sources import file_folder, open_source, sql
 from tests.servers import engine_for, require
 
 
@@ -92,16 +93,63 @@ class Warehouse:
             with mock.patch.object(sql, "ARROW_ROWS", 1):
                 by_arrow = as_frame(source.read(periods), periods)
             for period, totals in survey.totals.items():
-                assert len(source.read([period]).period) == totals.rows
+                assert source.read([period]).totals(1) == [totals]
         pd.testing.assert_frame_equal(by_arrow, frame, check_exact=True, check_dtype=False)
         return survey, frame
 
 
-@pytest.fixture(params=["sqlite", "postgres", "mariadb", "mysql", "duckdb", "firebird"])
-def warehouse(request, tmp_path):
+class Files(Warehouse):
+    """The same tables as files of one kind."""
+
+    mysql = False
+
+    def __init__(self, kind, folder):
+        self.kind, self.folder, self.url = kind, folder, None
+
+    def path(self, name):
+        return self.folder / (name if self.kind == "folder" else f"{name}.{self.kind}")
+
+    def create(self, name, types, rows):
+        frame, path = pd.DataFrame(rows, columns=list(types), dtype=object), self.path(name)
+        if self.kind == "parquet":
+            frame.to_parquet(path)
+        elif self.kind == "xlsx":
+            write_workbook({name: frame}, path)
+        elif self.kind == "csv":
+            frame.to_csv(path, index=False)
+        else:
+            path.mkdir()
+            frame[::2].to_csv(path / "a.csv", index=False)
+            frame[1::2].to_parquet(path / "b.parquet", index=False)
+
+    def monitor(self, source=None, columns=None, **settings):
+        if outcomes := settings.get("outcomes"):
+            settings["outcomes"] = outcomes | {"table": None, "file": self.path(outcomes["table"])}
+        return super().monitor({"file": self.path("scored"), "decimal": "."}, columns, **settings)
+
+
+DATABASES = ["sqlite", "postgres", "mariadb", "mysql", "duckdb", "firebird"]
+FILES = ["csv", "parquet", "xlsx", "folder"]
+
+
+def _made(request, tmp_path):
+    if request.param in FILES:
+        return Files(request.param, tmp_path)
     if request.param == "sqlite":
         return Warehouse(f"sqlite:///{tmp_path}/ware house%23.db", tmp_path)
     if request.param == "duckdb":
         require(find_spec("duckdb_sqlalchemy"), "the duckdb extra")
         return Warehouse(f"duckdb:///{tmp_path}/ware house.duckdb", tmp_path)
     return Warehouse(request.getfixturevalue(request.param), tmp_path)
+
+
+@pytest.fixture(params=DATABASES)
+def warehouse(request, tmp_path):
+    return _made(request, tmp_path)
+
+
+@pytest.fixture(params=DATABASES + FILES)
+def anywhere(request, tmp_path, monkeypatch):
+    """Each kind of source in turn."""
+    monkeypatch.setattr(file_folder, "CHUNK_BYTES", 1)
+    return _made(request, tmp_path)
