@@ -48,25 +48,22 @@ class TypicalPeriod:
 
     @classmethod
     def of(cls, null: Null, sample: Sample, period: Ints, estimate: DispersionEstimate) -> Self:
-        """`period` numbers each row's from 0. The cells hold equal shares of the information."""
-        order = np.argsort(sample.prediction)
-        prediction, volume = sample.prediction[order], sample.volume[order]
+        """`period` numbers each row's from 0. The cells hold equal shares of the information.
+
+        Tied predictions share a cell. Cutting through them would make the cells, and every draw
+        from them, depend on the order of the rows and on how the CPU sorts ties.
+        """
+        prediction, rank = np.unique(sample.prediction, return_inverse=True)
+        volume = np.bincount(rank, sample.volume)
         weight = volume * (sample.family.variance(prediction) if sample.family.counts else 1)
         share = (np.cumsum(weight) - weight) / max(weight.sum(), 1e-300)
-        starts = np.unique(
-            np.searchsorted(share, np.arange(CELLS) / CELLS).clip(max=len(order) - 1)
-        )
-        total = np.add.reduceat(volume, starts)
-        mean = np.add.reduceat(volume * prediction, starts) / total
-        periods, cell = (
-            int(period.max()) + 1,
-            np.searchsorted(starts, np.arange(len(order)), "right") - 1,
-        )
-        volumes = np.bincount(period[order] * len(starts) + cell, volume, periods * len(starts))
+        cell = np.unique(np.minimum(np.floor(share * CELLS), CELLS - 1), return_inverse=True)[1]
+        periods, count, total = int(period.max()) + 1, cell[-1] + 1, np.bincount(cell, volume)
+        mean = np.bincount(cell, volume * prediction) / total
+        volumes = np.bincount(period * count + cell[rank], sample.volume, periods * count)
         cells = unchecked(sample.family, mean, 0 * mean, total / periods)
-        return cls(
-            null, cells, len(sample) / periods, estimate, volumes.reshape(periods, -1).astype(float)
-        )
+        by_period = volumes.reshape(periods, count).astype(float)
+        return cls(null, cells, len(sample) / periods, estimate, by_period)
 
     @property
     def places(self) -> Floats:
