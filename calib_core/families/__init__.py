@@ -44,10 +44,20 @@ POWER_RANGE = Interval(1, 2, strict=True)
 
 
 def as_family(family: str | Family, power: float | None = None) -> Family:
-    """The family of that name. `power` belongs to Tweedie alone."""
+    """The family of that name. `power` belongs to Tweedie alone.
+
+    A saved state holds only the family's name, so a class that is not listed under it is refused.
+    """
     if isinstance(family, Family):
-        power = getattr(family, "power", None) if power is None else power
-        family = family.name
+        if type(family) not in FAMILIES.values():
+            raise InputError(
+                f"the family {type(family).__qualname__} is not one of calibwatch's own, and a "
+                f"subclass cannot stand in for one; choose from {', '.join(FAMILIES)}"
+            )
+        own = getattr(family, "power", power)
+        if power not in (None, own):
+            raise InputError(f"power is {power}, but the family given has {own}; leave it out")
+        family, power = family.name, own
     if not isinstance(family, str) or family not in FAMILIES:
         near = get_close_matches(str(family).lower(), FAMILIES, n=1)
         hint = f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(FAMILIES)}"
