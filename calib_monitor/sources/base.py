@@ -138,7 +138,7 @@ class Rows:
         own = {str(role): countable(values.to_numpy()) for role, values in self.numbers.items()}
         own |= self.summands
         volume = own.get("exposure", own.get("weight", ones))
-        return np.nan_to_num(np.stack([ones, own["prediction"], own["outcome"], volume]))
+        return np.asarray(np.nan_to_num([ones, own["prediction"], own["outcome"], volume]))
 
     def totals(self, periods: int) -> list[Totals]:
         """For each period that was asked for, the totals of these rows, bad ones included.

@@ -12,18 +12,20 @@ import pytest
 
 from calib_monitor.alerts.outbox import deliver
 from calib_monitor.store.upgrade import newest_revision
-from tests.releases import freeze
+from tests.releases import decisions, freeze
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/expected.json"))
+DECIDED = sorted(path.parent for path in Path(__file__).parent.glob("*/continued.json"))
 
 
 def dump(release, kind):
     return gzip.decompress((release / f"{kind}.sql.gz").read_bytes()).decode()
 
 
-@pytest.mark.parametrize("kind", ["sqlite", "postgres"])
-@pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
-def test_it_opens_and_continues(release, kind, tmp_path, webhook, cli, request, monkeypatch):
+@pytest.fixture(params=["sqlite", "postgres"])
+def book(release, tmp_path, webhook, request, monkeypatch):
+    """The release's config and rows, with its store as it was kept."""
+    kind = request.param
     book = freeze.open_book(release, tmp_path)
     if kind == "postgres":
         url = request.getfixturevalue("postgres")
@@ -36,6 +38,11 @@ def test_it_opens_and_continues(release, kind, tmp_path, webhook, cli, request, 
             connection.executescript(dump(release, kind))
     monkeypatch.setenv("RELEASE_STORE", url)
     monkeypatch.setenv("RELEASE_CHANNEL", webhook.url)
+    return book
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
+def test_it_opens_and_continues(release, book, tmp_path, webhook, cli):
     expected = json.loads((release / "expected.json").read_text())
 
     counts = expected.pop("rows")
@@ -52,6 +59,36 @@ def test_it_opens_and_continues(release, kind, tmp_path, webhook, cli, request, 
     found = freeze.evidence(book)
     for table, rows in expected.items():
         assert [list(row) for row in found[table]] == [pytest.approx(row) for row in rows]
+
+
+@pytest.mark.parametrize("release", DECIDED, ids=lambda release: release.name)
+def test_decisions_stand_and_what_was_held_waits_for_one(release, book, tmp_path):
+    expected = json.loads((release / "continued.json").read_text())
+    counts = expected["rows"]
+    assert all(counts[table] for table in ("revisions", "holds", "stability", "early_periods"))
+    assert {table: len(book.stored(table)) for table in counts} == counts
+    for name in ("motor", "early-held", "backdated"):
+        decisions.done(book, "report", name, "-o", tmp_path / "report.html")
+    assert book.column("epochs", "note")[-1] == "Tariff of June"
+
+    def states(name, kind):
+        return sorted(alert["state"] for alert in decisions.alerts(book, name, kind))
+
+    def assert_evidence(stage):
+        wanted = {key: pytest.approx(steps) for key, steps in expected[stage].items()}
+        assert decisions.evidence(book) == wanted
+
+    freeze.run_all(book, freeze.MONTHS)
+    assert_evidence("waiting")
+    assert states("motor", "revision") == ["open", "resolved"]
+    assert states("backdated", "revision") == ["open", "open"]
+    assert states("held", "quality") == ["acknowledged"]
+    assert states("early-accepted", "quality") == ["resolved", "resolved"]
+    assert "resolved" in states("refitted", "drift")
+
+    decisions.accept_all(book, ["held", "early-held"], freeze.MONTHS)
+    assert_evidence("accepted")
+    assert {*states("held", "quality"), *states("early-held", "quality")} == {"resolved"}
 
 
 def test_the_newest_format_has_a_store():
