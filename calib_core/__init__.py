@@ -11,8 +11,7 @@ from calib_core.batch.hosmer_lemeshow import HosmerLemeshow, hosmer_lemeshow
 from calib_core.batch.online_ehl import EvidencePath, permuted_ehl, sequential_ehl
 from calib_core.batch.recommended import CalibrationTest, calibration_test
 from calib_core.batch.split.ehl import ehl
-from calib_core.batch.split.lqrt import split_lqrt
-from calib_core.batch.split.lrt import split_lrt
+from calib_core.batch.split.lrt import split_lqrt, split_lrt
 from calib_core.credit.grades import GradeRow, GradeTests, grade_tests
 from calib_core.credit.verdict import Prudence, PrudenceRow, prudence
 from calib_core.curves.recalibration import Recalibration, recalibrate

@@ -20,7 +20,6 @@ def resample(
     family: Family,
     pooled: Pooled,
     dispersion: float,
-    *,
     resamples: int,
     seed: int,
     threads: int | None,

@@ -5,8 +5,8 @@ from typing import Literal, get_args
 import numpy as np
 from scipy import optimize
 
-from calib_core.arrays import as_count
-from calib_core.errors import InputError, NotDefinedError
+from calib_core.arrays import as_count, check_choice
+from calib_core.errors import NotDefinedError
 from calib_core.sample import Sample
 
 Method = Literal["pearson", "deviance", "likelihood"]
@@ -24,9 +24,7 @@ def estimate_dispersion(
     >>> estimate_dispersion(Sample("gamma", [1, 2], [2, 1]))
     0.625
     """
-    if method not in get_args(Method):
-        choices = ", ".join(map(repr, get_args(Method)))
-        raise InputError(f"method is {method!r}; choose from {choices}")
+    check_choice("method", method, get_args(Method))
     family = sample.family
     rows = sample.take(family.variance(sample.prediction) > 0)
     freedom = len(rows) - as_count("parameters", parameters, 0)

@@ -43,20 +43,20 @@ class Pooled:
     @classmethod
     def of(cls, rows: Sample) -> Self:
         """Pool the ties of a sample that is in canonical order."""
-        starts = run_starts(rows.prediction)
-        volume = np.add.reduceat(rows.volume, starts)
-        total = np.add.reduceat(rows.volume * rows.outcome, starts)
-        return cls(rows.prediction[starts], total / volume, volume)
+        return cls(rows.prediction, rows.outcome, rows.volume).joined(run_starts(rows.prediction))
+
+    def joined(self, starts: Ints) -> Self:
+        """Each run of entries from one of `starts` to the next as one, at its first prediction."""
+        volume = np.add.reduceat(self.volume, starts)
+        total = np.add.reduceat(self.volume * self.outcome, starts)
+        return type(self)(self.prediction[starts], total / volume, volume)
 
     def isotonic(self) -> "Blocks":
         """The isotonic regression of the outcomes on the predictions."""
         edges = optimize.isotonic_regression(self.outcome, weights=self.volume).blocks
-        starts = edges[:-1]
-        volume = np.add.reduceat(self.volume, starts)
         # Summed afresh: running means drift, and could step outside the family's range.
-        fitted = np.maximum.accumulate(np.add.reduceat(self.volume * self.outcome, starts) / volume)
-        low, high = self.prediction[starts], self.prediction[edges[1:] - 1]
-        return Blocks(low, high, fitted, volume)
+        blocks, high = self.joined(edges[:-1]), self.prediction[edges[1:] - 1]
+        return Blocks(blocks.prediction, high, np.maximum.accumulate(blocks.outcome), blocks.volume)
 
     def landmarks(self, most: int) -> Floats:
         """At most `most` predictions: half spread evenly by volume, and half by value."""
@@ -91,7 +91,5 @@ class Blocks:
         if len(self) <= most:
             return self
         edges = np.arange(most + 1) * len(self) // most
-        starts = edges[:-1]
-        volume = np.add.reduceat(self.volume, starts)
-        fitted = np.add.reduceat(self.volume * self.fitted, starts) / volume
-        return Blocks(self.low[starts], self.high[edges[1:] - 1], fitted, volume)
+        joined = Pooled(self.low, self.fitted, self.volume).joined(edges[:-1])
+        return Blocks(joined.prediction, self.high[edges[1:] - 1], joined.outcome, joined.volume)

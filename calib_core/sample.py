@@ -1,6 +1,6 @@
 """Predictions beside their outcomes, checked once for every method."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal, Self
 
@@ -77,7 +77,7 @@ class Sample:
         require(name, per_unit, kind.outcome_range.contains(per_unit), str(kind.outcome_range))
         if kind.counts and phi in (1, None):
             _require_counts(kind, given, volume, averaged=weight is not None)
-        self._fill(kind, mean, per_unit, volume, phi, is_assumed(kind, dispersion))
+        self._fill(kind, (mean, per_unit, volume), phi, is_assumed(kind, dispersion))
         given_columns = {
             "prediction": prediction,
             "outcome": outcome,
@@ -94,24 +94,13 @@ class Sample:
         warn_if_reordered(name, column, vars(self).get("_index"))
 
     def _fill(
-        self,
-        family: Family,
-        mean: Floats,
-        outcome: Floats,
-        volume: Floats,
-        phi: float | None,
-        assumed: bool,
-    ) -> None:
-        for array in (mean, outcome, volume):
-            array.flags.writeable = False
-        vars(self).update(
-            family=family,
-            prediction=mean,
-            outcome=outcome,
-            volume=volume,
-            dispersion=phi,
-            dispersion_assumed=assumed,
-        )
+        self, family: Family, columns: Iterable[Floats], phi: float | None, assumed: bool
+    ) -> Self:
+        for name, column in zip(("prediction", "outcome", "volume"), columns, strict=True):
+            column.flags.writeable = False
+            vars(self)[name] = column
+        vars(self).update(family=family, dispersion=phi, dispersion_assumed=assumed)
+        return self
 
     def __len__(self) -> int:
         return len(self.prediction)
@@ -145,27 +134,21 @@ class Sample:
         """The same rows under other predictions, which must lie in the family's range."""
         return self._like(prediction, self.outcome, self.volume)
 
-    def _like(self, prediction: Floats, outcome: Floats, volume: Floats) -> Self:
+    def _like(self, *columns: Floats) -> Self:
         other = object.__new__(type(self))
-        columns = prediction, outcome, volume
-        other._fill(self.family, *columns, self.dispersion, self.dispersion_assumed)
-        return other
+        return other._fill(self.family, columns, self.dispersion, self.dispersion_assumed)
 
 
 def unchecked(family: Family, prediction: Floats, outcome: Floats, volume: Floats) -> Sample:
     """Rows that need not be possible ones, such as a cell's means. Outcomes are for one unit."""
-    sample = object.__new__(Sample)
-    sample._fill(family, prediction, outcome, volume, family.default_dispersion, False)
-    return sample
+    columns = prediction, outcome, volume
+    return object.__new__(Sample)._fill(family, columns, family.default_dispersion, False)
 
 
 def pool(samples: Sequence[Sample]) -> Sample:
     """The rows of several samples of one family and dispersion, as one."""
-    first, whole = samples[0], object.__new__(Sample)
     columns = zip(*((part.prediction, part.outcome, part.volume) for part in samples), strict=True)
-    mean, outcome, volume = (np.concatenate(column) for column in columns)
-    whole._fill(first.family, mean, outcome, volume, first.dispersion, first.dispersion_assumed)
-    return whole
+    return samples[0]._like(*map(np.concatenate, columns))
 
 
 def resolve_dispersion(family: Family, dispersion: Dispersion) -> float | None:

@@ -65,11 +65,10 @@ def calibration_band(
     reach = _reach(pooled.prediction[first], pooled.prediction[last], neighbours, distance)
     lower, upper = (np.full(len(pooled.volume), float(edge)) for edge in (limits.low, limits.high))
     if points.dispersion is not None:
-        volume = np.add.reduceat(pooled.volume, first)
-        outcome = np.add.reduceat(pooled.volume * pooled.outcome, first) / volume
+        binned, delta = pooled.joined(first), pair_level(reach, alpha)
         # A bin's lower bound holds from its right edge on, and its upper bound up to its left edge.
         lower[last], upper[first] = tightest_bounds(
-            sample.family, outcome, volume / points.dispersion, reach, pair_level(reach, alpha)
+            sample.family, binned.outcome, binned.volume / points.dispersion, reach, delta
         )
     points.refute_certainties(lower, upper)
     lower, upper = np.maximum.accumulate(lower), np.minimum.accumulate(upper[::-1])[::-1]
@@ -124,11 +123,9 @@ class _Points:
             order = order[np.argsort(score[order], kind="stable")]
         rows, score = sample.take(order), score[order]
         ranks = run_starts(score)
-        volume = np.add.reduceat(rows.volume, ranks)
-        outcome = np.add.reduceat(rows.volume * rows.outcome, ranks) / volume
         points = ranks if ranking is None else np.union1d(ranks, run_starts(rows.prediction))
         rank = np.searchsorted(ranks, points, side="right") - 1
-        pooled = Pooled(score[ranks], outcome, volume)
+        pooled = Pooled(score, rows.outcome, rows.volume).joined(ranks)
         return cls(sample, pooled, rows.prediction[points], rank, _usable_dispersion(rows))
 
     def refute_certainties(self, lower: Floats, upper: Floats) -> None:
@@ -136,12 +133,9 @@ class _Points:
 
         That is sure at any level, but the bound can be too near the edge for a float to tell.
         """
-        limits, outcome = self.sample.family.prediction_range, self.pooled.outcome
-        at_low, at_high = (self.rank[self.prediction == edge] for edge in (limits.low, limits.high))
-        at_low, at_high = (
-            at_low[outcome[at_low] > limits.low],
-            at_high[outcome[at_high] < limits.high],
-        )
+        limits, outcome = self.sample.family.prediction_range, self.pooled.outcome[self.rank]
+        at_low = self.rank[(self.prediction == limits.low) & (outcome > limits.low)]
+        at_high = self.rank[(self.prediction == limits.high) & (outcome < limits.high)]
         lower[at_low] = np.maximum(lower[at_low], limits.low + np.finfo(float).tiny)
         upper[at_high] = np.minimum(upper[at_high], np.nextafter(limits.high, 0))
 

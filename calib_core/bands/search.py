@@ -9,8 +9,7 @@ by four corners that enclose it. Boxes that survive are quartered, until single 
 import numpy as np
 
 from calib_core.arrays import Bools, Floats, Ints
-from calib_core.bands.hull import hull_bounds
-from calib_core.bands.runs import Outline, RunSums
+from calib_core.bands.runs import Outline, RunSums, hull_bounds
 from calib_core.families import Family
 from calib_core.ranking import run_starts
 

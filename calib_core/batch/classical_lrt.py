@@ -57,16 +57,7 @@ def classical_lrt(
         return max(float(gains.sum()) / dispersion, 0.0) if dispersion > 0 else 0.0
 
     observed = log_ratio(pooled)
-    resampled = resample(
-        log_ratio,
-        family,
-        pooled,
-        dispersion,
-        resamples=count,
-        seed=seed,
-        threads=threads,
-        progress=progress,
-    )
+    resampled = resample(log_ratio, family, pooled, dispersion, count, seed, threads, progress)
     # Counts often tie, and rounding must not break a tie in favour of rejecting.
     as_large = np.count_nonzero(resampled >= observed * (1 - 1e-9) - 1e-9)
     p_value = float(1 + as_large) / (1 + count)

@@ -12,7 +12,7 @@ from calib_core.batch.split.lrt import split_lrt
 from calib_core.bets.cells import Cells, tally
 from calib_core.bets.design import AUDIT
 from calib_core.bets.dispersion import DispersionEstimate
-from calib_core.bets.factors import TalliedPeriod, bounded, log_sum
+from calib_core.bets.factors import TalliedPeriod, bounded, log_mean, log_sum
 from calib_core.bets.fixed import lay_shapes, places, shape_prior
 from calib_core.bets.null import Direction, Null
 from calib_core.bets.period_bets import PeriodBets
@@ -89,15 +89,11 @@ def calibration_test_under(
     trusted = null == Null(sample.family, 0.0, "both") and sample.dispersion is not None
     trusted = trusted and sample.family.trusts_likelihood(sample.dispersion)
     strands = [period % overlap == strand for strand in np.unique(period % overlap)]
+    usable = split if trusted else None
     with np.errstate(all="ignore"):
-        logs, estimates = zip(
-            *(
-                _test(sample.take(rows), period[rows], null, split if trusted else None)
-                for rows in strands
-            ),
-            strict=True,
-        )
-    log_e = log_sum(np.array(logs)) - math.log(len(logs))
+        tests = [_test(sample.take(rows), period[rows], null, usable) for rows in strands]
+    logs, estimates = zip(*tests, strict=True)
+    log_e = log_mean(np.array(logs))
     log_e = math.inf if null.refuted_by(sample).any() else log_e
     dispersion = max(filter(None, (each.value for each in estimates)), default=None)
     approximate = any(each.estimated for each in estimates)

@@ -37,6 +37,11 @@ class Cells:
     def empty(cls, lines: int) -> Self:
         return cls(0.0, np.empty(0), np.empty(0), np.empty((lines, 0)))
 
+    @classmethod
+    def of_rows(cls, sample: Sample) -> Self:
+        """A cell for each row, with its volume, expected and actual."""
+        return cls(0.0, sample.prediction, sample.prediction, np.array(_lines(sample)))
+
     def __len__(self) -> int:
         return len(self.low)
 
@@ -45,19 +50,25 @@ class Cells:
 
     def beside(self, other: "Cells", family: Family, most: int) -> tuple["Cells", Ints]:
         """At most `most` cells with our sums above the other's, and where the other's went."""
-        low, high = np.append(self.low, other.low), np.append(self.high, other.high)
-        place = position(family, low)
+        place = position(family, np.append(self.low, other.low))
         order = np.argsort(place)
         width, starts = coarsened(place[order], max(self.width, other.width), most)
+        return self.joined(other, width, order, starts)
+
+    def joined(
+        self, other: "Cells", width: float, order: Ints, starts: Ints
+    ) -> tuple["Cells", Ints]:
+        """The same, given the `order` of our cells and the other's, and where new cells begin."""
+        low, high = np.append(self.low, other.low), np.append(self.high, other.high)
         index = np.empty(len(low), dtype=np.int64)
         index[order] = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(low)))
         ours, theirs = index[: len(self)], index[len(self) :]
-        sums = np.vstack([self.moved(ours, len(starts)), other.moved(theirs, len(starts))])
+        sums = np.vstack([self._moved(ours, len(starts)), other._moved(theirs, len(starts))])
         low = np.minimum.reduceat(low[order], starts)
         high = np.maximum.reduceat(high[order], starts)
         return Cells(width, low, high, saturated(sums)), theirs
 
-    def moved(self, index: Ints, cells: int) -> Floats:
+    def _moved(self, index: Ints, cells: int) -> Floats:
         lines = len(self.sums)
         flat = (index + cells * np.arange(lines)[:, None]).ravel()
         sums = np.bincount(flat, self.sums.ravel(), lines * cells)
@@ -66,10 +77,9 @@ class Cells:
 
 def tally(sample: Sample) -> tuple[Cells, Ints]:
     """The sample's volume, expected and actual totals in fine cells, and each row's cell."""
-    prediction, volume = sample.prediction, sample.volume
-    lines = (volume, volume * prediction, volume * sample.outcome)
     if len(sample) <= FINE_CELLS:
-        return Cells(0.0, prediction, prediction, np.array(lines)), np.arange(len(sample))
+        return Cells.of_rows(sample), np.arange(len(sample))
+    prediction, lines = sample.prediction, _lines(sample)
     width, index = _fine_grid(position(sample.family, prediction))
     low, high = np.full(FINE_CELLS + 2, np.inf), np.full(FINE_CELLS + 2, -np.inf)
     np.minimum.at(low, index, prediction)
@@ -77,6 +87,10 @@ def tally(sample: Sample) -> tuple[Cells, Ints]:
     used = low <= high
     sums = np.array([np.bincount(index, line, len(used))[used] for line in lines], dtype=float)
     return Cells(width, low[used], high[used], sums), (np.cumsum(used) - 1)[index]
+
+
+def _lines(sample: Sample) -> tuple[Floats, ...]:
+    return sample.volume, sample.volume * sample.prediction, sample.volume * sample.outcome
 
 
 def position(family: Family, prediction: Floats) -> Floats:

@@ -168,3 +168,7 @@ def bounded(logs: Floats) -> Floats:
 def log_sum(logs: Floats) -> float:
     top = float(logs.max())
     return top + math.log(np.exp(logs - top).sum())
+
+
+def log_mean(logs: Floats) -> float:
+    return log_sum(logs) - math.log(len(logs))

@@ -67,6 +67,14 @@ def play_fixed(
     return np.asarray(logs.sum(axis=3) if starts is None else np.add.reduceat(logs, starts, axis=3))
 
 
+def signed_shifts(null: Null, design: Design, shapes: Floats) -> Floats:
+    """By sign, shape, size and cell, after any earlier axes. In a direction not watched, 0."""
+    signs, most = null.signs, design.largest_shift
+    sizes = np.multiply.outer(signs, design.sizes)[:, None, :, None]
+    shifts = shapes[..., None, :, None, :] * sizes
+    return np.clip(shifts, -most * (-1 in signs), most * (1 in signs))
+
+
 def shape_prior(null: Null, design: Design) -> Floats:
     """Masses that sum to 1, by sign and shape, ready to be spread over the sizes."""
     mass = _columns(design.shapes)[0]

@@ -1,11 +1,17 @@
-"""The tests in closed form, which supervisors ask for. Equation numbers are Tasche's."""
+"""The tests without resampling, which supervisors ask for. Equation numbers are Tasche's."""
 
 import math
 
+import numpy as np
 from scipy import special
 
+from calib_core.arrays import Floats
 from calib_core.credit.pairs import Pairs, PValues
-from calib_core.credit.vasicek import vasicek_test
+
+#: The values of Vasicek's factor. In a large book the tail is nearly a step in it, so the grid is fine.
+FACTOR = np.linspace(-8, 8, 3201)
+#: PDs whose normal scores lie within this of each other are pooled.
+POOLING = 0.01
 
 
 def classical_tests(pairs: Pairs, correlation: float = 0.0) -> dict[str, PValues]:
@@ -17,10 +23,9 @@ def classical_tests(pairs: Pairs, correlation: float = 0.0) -> dict[str, PValues
         return {"vasicek": vasicek_test(pairs, correlation)}
     tests = t_test(pairs)
     if pairs.binary:
-        events = float((pairs.count * pairs.outcome).sum())
-        others, chance = pairs.size - events, min(pairs.mean(pairs.prediction), 1.0)
-        tests["jeffreys"] = _jeffreys(events, others, chance)
-        tests["binomial"] = _binomial(events, others, chance)
+        chance = min(pairs.mean(pairs.prediction), 1.0)
+        tests["jeffreys"] = _jeffreys(pairs, chance)
+        tests["binomial"] = _binomial(pairs, np.array([chance]), np.ones(1))
     return tests
 
 
@@ -39,15 +44,35 @@ def normal_test(pairs: Pairs, variance: float) -> PValues:
     return PValues(*special.ndtr([score, -score]).tolist())
 
 
-def _jeffreys(events: float, others: float, chance: float) -> PValues:
+def _jeffreys(pairs: Pairs, chance: float) -> PValues:
     """(3.8)."""
-    posterior = (events + 0.5, others + 0.5, chance)
+    posterior = (pairs.total + 0.5, pairs.size - pairs.total + 0.5, chance)
     return PValues(float(special.betaincc(*posterior)), float(special.betainc(*posterior)))
 
 
-def _binomial(events: float, others: float, chance: float) -> PValues:
-    """(3.9), and its mirror image. Both count the observed number in."""
+def _binomial(pairs: Pairs, chances: Floats, weights: Floats) -> PValues:
+    """(3.9) and its mirror image, averaged over chances. Both count the observed number in."""
+    events, others = pairs.total, pairs.size - pairs.total
     return PValues(
-        float(special.betaincc(events + 1, others, chance)) if others else 1.0,
-        float(special.betainc(events, others + 1, chance)) if events else 1.0,
+        float(weights @ special.betaincc(events + 1, others, chances)) if others else 1.0,
+        float(weights @ special.betainc(events, others + 1, chances)) if events else 1.0,
     )
+
+
+def vasicek_test(pairs: Pairs, correlation: float) -> PValues:
+    """The binomial test at the mean PD given the factor, averaged over the factor.
+
+    In Vasicek's model, given Z, a loan defaults with chance Φ((Φ⁻¹(p) + √ρ Z) / √(1 − ρ)).
+    """
+    return _binomial(pairs, _mean_chance(pairs, correlation), special.softmax(-(FACTOR**2) / 2))
+
+
+def _mean_chance(pairs: Pairs, correlation: float) -> Floats:
+    keys = np.floor(np.clip(special.ndtri(pairs.prediction), -9, 9) / POOLING)
+    pool = np.unique(keys, return_inverse=True)[1]
+    loans = np.bincount(pool, pairs.count)
+    threshold = special.ndtri(
+        np.minimum(np.bincount(pool, pairs.count * pairs.prediction) / loans, 1)
+    )
+    scores = (threshold + correlation**0.5 * FACTOR[:, None]) / (1 - correlation) ** 0.5
+    return np.asarray(np.minimum(special.ndtr(scores) @ loans / loans.sum(), 1))

@@ -82,8 +82,8 @@ def _grades(grade: ArrayLike, rows: int) -> tuple[Ints, list[Hashable]]:
 
 def _rows(label: Hashable, sample: Sample, correlation: float) -> tuple[GradeRow, ...]:
     pairs = Pairs.of(sample).equally_weighted()
-    actual, expected = (float(np.sum(pairs.count * x)) for x in (pairs.outcome, pairs.prediction))
+    expected = float(np.sum(pairs.count * pairs.prediction))
     return tuple(
-        GradeRow(label, pairs.size, actual, expected, test, *p_values)
+        GradeRow(label, pairs.size, pairs.total, expected, test, *p_values)
         for test, p_values in classical_tests(pairs, correlation).items()
     )

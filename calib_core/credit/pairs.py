@@ -55,6 +55,11 @@ class Pairs:
         return int(self.count.sum())
 
     @cached_property
+    def total(self) -> float:
+        """Of the outcomes, whatever their amounts."""
+        return float((self.count * self.outcome).sum())
+
+    @cached_property
     def weight(self) -> Floats:
         """Each entry's share of the whole amount."""
         money = self.count * (self.amount / self.amount.max())

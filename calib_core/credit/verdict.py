@@ -12,8 +12,7 @@ from calib_core.arrays import NON_NEGATIVE, OPEN_UNIT, UNIT, as_count, as_floats
 from calib_core.bets.null import Null
 from calib_core.credit.bootstrap import Bootstrap
 from calib_core.credit.classical import classical_tests, normal_test, t_test
-from calib_core.credit.expansion import GammaNoise, UnitNoise
-from calib_core.credit.fourier import exact_test
+from calib_core.credit.expansion import GammaNoise, UnitNoise, exact_test
 from calib_core.credit.pairs import Pairs, PValues
 from calib_core.credit.reversal import looks_reversed
 from calib_core.errors import NotDefinedError

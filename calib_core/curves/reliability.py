@@ -89,17 +89,12 @@ def reliability_curve(
         blocks = blocks.merged(as_count("max_blocks", max_blocks))
     band = None
     if count:
-        points = pooled.landmarks(BAND_POINTS)
-        curves = resample(
-            lambda drawn: drawn.isotonic().at(points),
-            rows.family,
-            pooled,
-            dispersion_of(rows),
-            resamples=count,
-            seed=seed,
-            threads=threads,
-            progress=progress,
-        )
+        points, dispersion = pooled.landmarks(BAND_POINTS), dispersion_of(rows)
+
+        def curve(drawn: Pooled) -> Floats:
+            return drawn.isotonic().at(points)
+
+        curves = resample(curve, rows.family, pooled, dispersion, count, seed, threads, progress)
         lower, upper = np.quantile(curves, [(1 - level) / 2, (1 + level) / 2], axis=0)
         band = ConsistencyBand(points, lower, upper, level, count, sample.dispersion is None)
     return ReliabilityCurve(blocks.low, blocks.high, blocks.fitted, blocks.volume, band)

@@ -124,8 +124,4 @@ def _signed_sums(key: Floats, values: Floats) -> Floats:
 
 def _concentration(key: Floats, share: Floats, excess: Floats) -> float:
     """Twice the covariance of the outcome with its mid-rank by `key`, which ascends."""
-    starts = run_starts(key)
-    tied = np.add.reduceat(share, starts)
-    below = np.cumsum(tied) - tied
-    above = np.cumsum(tied[::-1])[::-1] - tied
-    return float(np.sum(np.add.reduceat(excess, starts) * (below - above)))
+    return float(np.sum(excess * _signed_sums(key, share)))

@@ -7,9 +7,7 @@ from scipy import special
 
 import calib_core.families.compound as compound
 from calib_core.arrays import POSITIVE, REAL, Floats
-from calib_core.families.base import Family
-from calib_core.families.positive import PositiveFamily
-from calib_core.families.quantiles import gamma_quantile
+from calib_core.families.base import Family, PositiveFamily, gamma_quantile
 
 
 class SeverityFamily(PositiveFamily):

@@ -1,4 +1,4 @@
-"""What every family of outcomes provides."""
+"""What every family of outcomes provides, and what several of them share."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 from scipy.optimize import elementwise
 
-from calib_core.arrays import Bools, Floats, Interval
+from calib_core.arrays import NON_NEGATIVE, Bools, Floats, Interval
 from calib_core.errors import NotDefinedError
 
 
@@ -135,9 +135,25 @@ class Family(ABC):
             return np.where(np.isinf(null), np.inf, (null - rival) / 2)
 
 
+class PositiveFamily(Family):
+    """Counts and amounts, modelled on the log scale."""
+
+    prediction_range = NON_NEGATIVE
+    outcome_range = NON_NEGATIVE
+
+    def link(self, mean: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            return np.log(mean)
+
+    def inverse_link(self, linear: Floats) -> Floats:
+        return np.exp(linear)
+
+
 #: Means are sought this far out on the scale of the link. Beyond it lies the edge of the range.
 FARTHEST = 300.0
 HALVINGS = 28
+#: Beyond this shape SciPy cuts short its series for the gamma's lower tail.
+HUGE_SHAPE = 1e6
 
 
 def invert_tail(
@@ -179,3 +195,12 @@ def _bracket(
         mean = family.inverse_link(sign * (low + width))
         low += width * (family.surprise(outcome, size, mean, below=sign > 0) < surprises)
     return low[0], low[1] + width
+
+
+def gamma_quantile(shape: Floats, delta: float, *, upper: bool) -> Floats:
+    """The point with a tail of δ beyond it. Huge shapes take Wilson and Hilferty's cube."""
+    if upper:
+        return np.asarray(special.gammainccinv(shape, delta))
+    huge = np.maximum(shape, HUGE_SHAPE)
+    cube = huge * (1 - 1 / (9 * huge) + special.ndtri(delta) / np.sqrt(9 * huge)) ** 3
+    return np.asarray(np.where(shape > HUGE_SHAPE, cube, special.gammaincinv(shape, delta)))

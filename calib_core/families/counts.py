@@ -4,8 +4,7 @@ import numpy as np
 from scipy import special
 
 from calib_core.arrays import Floats
-from calib_core.families.positive import PositiveFamily
-from calib_core.families.quantiles import gamma_quantile
+from calib_core.families.base import PositiveFamily, gamma_quantile
 
 #: SciPy's beta quantiles stop near here instead of reaching 0.
 SMALLEST_QUANTILE = 1e-300

@@ -15,11 +15,12 @@ from numpy.typing import NDArray
 from calib_core.arrays import REAL, Floats
 from calib_core.bets.cells import Cells
 from calib_core.bets.factors import TalliedPeriod
-from calib_core.bets.fixed import lay_shapes, shape_prior, size_prior
+from calib_core.bets.fixed import lay_shapes, signed_shifts
 from calib_core.bets.period_bets import PeriodBets
 from calib_core.bets.totals import TotalBets, total_factor
 from calib_core.planning.book import TypicalPeriod
 from calib_core.sequential.settings import Settings
+from calib_core.sequential.wealth import fixed_prior
 
 #: No factor beyond e to this power matters, and with it wealth stays within single precision.
 LARGEST_LOG = 40.0
@@ -34,13 +35,8 @@ class ClosedRuns:
         self.book, self.settings, self.clean, self.runs = book, settings, clean, runs
         self.prior, self.log_factors = _bets(book, settings)
         self._wealth = np.zeros((settings.overlap, runs, len(self.prior)), np.float32)
-        prediction = book.cells.prediction
-        deque(
-            self._play(
-                self._wealth, range(max(clean - MOST_CLEAN, 0), clean), lambda _: prediction, seed=0
-            ),
-            0,
-        )
+        periods = range(max(clean - MOST_CLEAN, 0), clean)
+        deque(self._play(self._wealth, periods, lambda _: book.cells.prediction, seed=0), 0)
 
     def evidence(self, means: Callable[[int], Floats]) -> Iterator[Floats]:
         """Each run's log evidence after each further period, whose true means are given."""
@@ -66,6 +62,7 @@ class ClosedRuns:
                 noise.append(drawn - mean * volume)
             logs = self.log_factors(sum(noise) + mean * book.cells.volume)
             own, unstaked = wealth[period % overlap], self.settings.unstaked(turn + 1)
+            # `wealth.settle` without logs, which would take many times as long for so many runs.
             own += (self.settings.unstaked(turn, opened=turn > 0) - unstaked) * self.prior
             own *= np.exp(np.clip(logs, -LARGEST_LOG, LARGEST_LOG, dtype=np.float32))
             np.minimum(own, math.exp(LARGEST_LOG), out=own)
@@ -76,19 +73,13 @@ class ClosedRuns:
 def _bets(book: TypicalPeriod, settings: Settings) -> tuple[Floats, Callable[[Floats], Floats]]:
     """Each bet's share of a stake, and its log factor given the cells' totals in each run."""
     null, design, cells = book.null, settings.design, book.cells
-    sums = np.array([cells.volume, cells.volume * cells.prediction, cells.outcome])
-    period = TalliedPeriod(
-        cells, Cells(0, cells.prediction, cells.prediction, sums), np.arange(len(cells))
-    )
+    period = TalliedPeriod(cells, Cells.of_rows(cells), np.arange(len(cells)))
     offer = PeriodBets(null, period, book.estimate, design)
     shapes = lay_shapes(design, book.places, offer.bets.profile)
     # A normal mean's shifts are in deviations of one row, and not of one cell.
     rows = math.sqrt(book.rows / len(cells)) if null.family.prediction_range == REAL else 1
-    sizes = size_prior(design, offer.information(shapes) * rows**2, settings.strand_horizon)
-    prior = ((1 - design.ehl_mass) * shape_prior(null, design) * sizes).ravel()
-    most, signs = design.largest_shift, null.signs
-    shifts = np.multiply.outer(signs, shapes[:, None, :] * np.array(design.sizes)[:, None])
-    shifts = np.clip(shifts, -most * (-1 in signs), most * (1 in signs)).reshape(len(prior), -1)
+    prior = fixed_prior(settings, offer.information(shapes) * rows**2).ravel()
+    shifts = signed_shifts(null, design, shapes).reshape(len(prior), -1)
     shifts, prior = rows * shifts[prior > 1e-7], prior[prior > 1e-7]
     if isinstance(bets := offer.bets, TotalBets):
         stakes, variance = bets.stakes(shifts)

@@ -17,7 +17,7 @@ from calib_core.planning.book import TypicalPeriod
 from calib_core.planning.closed import MOST_CLEAN
 from calib_core.sample import unchecked
 from calib_core.sequential.cohorts import Slice
-from calib_core.sequential.early_state import EarlyState, prepared, settled
+from calib_core.sequential.early_state import EarlyState, settled
 
 #: For each start, by its label and clock: each run's events beyond those expected, by cell.
 Noise = dict[tuple[str, float], Floats]
@@ -34,7 +34,7 @@ class EarlyRuns:
         family, prediction = book.null.family, book.cells.prediction
         ages = range(len(fresh.envelope))
         self._cohorts = [
-            prepared(fresh, unchecked(family, prediction, 0 * prediction, volume), ages)
+            fresh.prepared(unchecked(family, prediction, 0 * prediction, volume), ages)
             for volume in book.volumes
         ]
         self._shares = fresh.envelope.increments

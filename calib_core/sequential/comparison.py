@@ -27,10 +27,10 @@ from calib_core.bets.factors import bounded, log_sum
 from calib_core.bets.null import Null
 from calib_core.families import Family, as_family
 from calib_core.sample import Dispersion, Sample
-from calib_core.sequential.base import SingleTest
 from calib_core.sequential.overlap import replaced
 from calib_core.sequential.ratio import doubted
 from calib_core.sequential.settings import Settings
+from calib_core.sequential.state import SingleTest
 
 #: The challenger is held within this factor of the champion, or of its odds, so that 1 + λa > 0.
 CAP = 2.0

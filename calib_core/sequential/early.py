@@ -1,23 +1,37 @@
 """The early warning: evidence from cohorts whose outcomes are not yet complete."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from calib_core.arrays import Floats
+from calib_core.bets.cells import Cells, saturated
+from calib_core.bets.factors import LARGEST_LOG, log_sum
 from calib_core.bets.null import Direction, Null
 from calib_core.errors import InputError
-from calib_core.families import Family, as_family
+from calib_core.families import Family, Poisson, as_family
 from calib_core.sample import Dispersion, Sample
-from calib_core.sequential.base import SingleTest
 from calib_core.sequential.cohorts import Cohort, CohortSums, Slice
-from calib_core.sequential.diagnosis import Diagnosis
-from calib_core.sequential.early_diagnosis import Scope, diagnose
-from calib_core.sequential.early_state import EarlyState, prepared, settled, summed
+from calib_core.sequential.diagnosis import Diagnosis, Timeline
+from calib_core.sequential.early_bets import Starts, by_start
+from calib_core.sequential.early_state import EarlyState, settled
 from calib_core.sequential.envelope import Envelope
 from calib_core.sequential.settings import Settings, period_name
+from calib_core.sequential.state import SingleTest
+from calib_core.sequential.wealth import richest_signs
+
+Scope = Literal["open", "new", "unclear"]
+
+#: One clock is named only if it explains the events this many times as well as the other.
+CLEARLY = 3.0
+#: The pattern's share at one age is trusted as much as this many events would be.
+PRIOR_EVENTS = 25.0
+#: Below this log likelihood the totals show no change, and the richest bet must date it.
+TELLING = 3.0
 
 
 class EarlyWarning(SingleTest[EarlyState]):
@@ -91,7 +105,7 @@ class EarlyWarning(SingleTest[EarlyState]):
                 given = replace(state.settings, dispersion=brought.given, dispersion_fixed=True)
                 state = replace(state, settings=given)
             with np.errstate(all="ignore"):
-                cohort = prepared(state, sample, range(age, age + 1))
+                cohort = state.prepared(sample, range(age, age + 1))
                 slices[age] = cohort.at(age, sample.volume * sample.outcome)
         self._state = settled(state, slices, period_name(label, self.periods + 1))
 
@@ -125,7 +139,7 @@ class EarlyWarning(SingleTest[EarlyState]):
 
     def _diagnosed(self) -> tuple[Diagnosis, Scope] | None:
         with np.errstate(all="ignore"):
-            return diagnose(self._state) if self.log_e > 1e-9 or self.alarmed else None
+            return _diagnose(self._state) if self.log_e > 1e-9 or self.alarmed else None
 
 
 def as_early_family(family: str | Family) -> Family:
@@ -142,7 +156,7 @@ class CohortWarning(EarlyWarning):
     """For a caller that reads each cohort once, and cuts it into all of its ages."""
 
     def summed(self, sample: Sample, ages: range) -> CohortSums:
-        return summed(self._state, sample, ages)
+        return self._state.summed(sample, ages)
 
     def cohort(self, sums: CohortSums, rows: Sample) -> Cohort:
         return Cohort(self._state.settings.null, self._state.envelope, sums, rows)
@@ -155,3 +169,40 @@ class CohortWarning(EarlyWarning):
     @property
     def dispersion(self) -> float:
         return self._state.dispersion
+
+
+def _diagnose(state: EarlyState) -> tuple[Diagnosis, Scope]:
+    """What the warning points to. It never affects the evidence."""
+    settings, starts, grid = state.settings, state.starts, state.grid
+    assert starts is not None
+    assert grid is not None
+    wealth = starts.log_wealth(settings, state.envelope, state.dispersion)
+    signs = richest_signs(settings, wealth)
+    gains = _gains(starts, signs) / state.dispersion
+    if gains.max() < TELLING:
+        gains = by_start(wealth)
+    if settings.overlap > 1:  # Each snapshot is the whole book, so none is new business.
+        gains = np.where(starts.new == 1, -LARGEST_LOG, gains)
+    start, used = int(gains.argmax()), grid.low <= grid.high
+    lead = log_sum(gains[starts.new == 1]) - log_sum(gains[starts.new == 0])
+    scope: Scope = "unclear" if abs(lead) < math.log(CLEARLY) else "new" if lead > 0 else "open"
+    expected = np.maximum(starts.expected[start], 1e-9)
+    sums = np.array([expected, expected, starts.events[start]])[:, used]
+    line = Timeline((starts.labels[start],), (1,), Cells(0, grid.low[used], grid.high[used], sums))
+    counts = Null(Poisson(), settings.tolerance, settings.direction)
+    everything = np.array_equal(starts.by_age[start], starts.by_age[0])
+    return line.diagnose(counts, state.dispersion, signs), "open" if everything else scope
+
+
+def _gains(starts: Starts, signs: tuple[int, ...]) -> Floats:
+    """How well a change at each start explains the events, against all others of the same ages.
+
+    Wealth would not do: the envelope costs bets on new business far more than the others, so the
+    clock of all open business is the richer even where only new business has moved.
+    """
+    events, expected = starts.by_age.transpose(1, 0, 2)
+    seen, due = np.maximum(starts.by_age[0] - starts.by_age, 0).transpose(1, 0, 2) + PRIOR_EVENTS
+    usual = expected * seen / due
+    excess = (events - usual).sum(axis=1)
+    variance = (usual / 2 + events / 2 + usual**2 / seen).sum(axis=1)
+    return saturated(np.where(np.isin(np.sign(excess), signs), excess**2 / variance / 2, 0.0))

@@ -19,10 +19,10 @@ from calib_core.bets.cells import saturated
 from calib_core.bets.covariance import loadings
 from calib_core.bets.damping import unpaid
 from calib_core.bets.factors import LARGEST_LOG, bounded
-from calib_core.bets.fixed import lay_shapes, shape_prior, size_prior
+from calib_core.bets.fixed import lay_shapes, shape_prior, signed_shifts, size_prior
+from calib_core.sequential.diagnosis import least_missed
 from calib_core.sequential.envelope import Envelope
 from calib_core.sequential.settings import Settings
-from calib_core.sequential.timeline import least_missed
 
 #: Recent periods all have starts. Older ones thin out, to this many on each clock.
 MOST_STARTS = 24
@@ -151,12 +151,7 @@ class Starts:
         return dropped
 
     def shifts(self, settings: Settings) -> Floats:
-        """By start, sign, shape, size and cell. In a direction that is not watched, 0."""
-        signs, design = settings.null.signs, settings.design
-        sizes = np.multiply.outer(signs, design.sizes)[:, None, :, None]
-        most = design.largest_shift
-        shifts = self.shapes[:, None, :, None, :] * sizes
-        return np.clip(shifts, -most * (-1 in signs), most * (1 in signs))
+        return signed_shifts(settings.null, settings.design, self.shapes)
 
 
 def by_start(log_wealth: Floats) -> Floats:

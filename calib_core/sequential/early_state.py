@@ -88,15 +88,13 @@ class EarlyState:
         settings = self.settings
         return settings.design.unstaked(settings.horizon, self.played, opened=self.played > 0)
 
+    def summed(self, sample: Sample, ages: range) -> CohortSums:
+        null, watched = self.settings.null, _watches(self.settings)
+        return CohortSums.of(null, self.envelope, sample, ages, watched=watched)
 
-def summed(state: EarlyState, sample: Sample, ages: range) -> CohortSums:
-    watched = _watches(state.settings)
-    return CohortSums.of(state.settings.null, state.envelope, sample, ages, watched=watched)
-
-
-def prepared(state: EarlyState, sample: Sample, ages: range) -> Cohort:
-    """With all of its rows."""
-    return Cohort(state.settings.null, state.envelope, summed(state, sample, ages), sample)
+    def prepared(self, sample: Sample, ages: range) -> Cohort:
+        """With all of its rows."""
+        return Cohort(self.settings.null, self.envelope, self.summed(sample, ages), sample)
 
 
 def _watches(settings: Settings) -> bool:

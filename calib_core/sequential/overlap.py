@@ -15,9 +15,8 @@ from calib_core.bets.cells import saturated
 from calib_core.bets.dispersion import DispersionEstimate
 from calib_core.bets.null import Null
 from calib_core.sample import Sample
-from calib_core.sequential.diagnosis import Diagnosis
+from calib_core.sequential.diagnosis import Diagnosis, Timeline
 from calib_core.sequential.settings import Settings
-from calib_core.sequential.timeline import Timeline
 from calib_core.sequential.wealth import Wealth
 
 T = TypeVar("T")

@@ -6,17 +6,17 @@ from typing import Self
 
 import numpy as np
 
-from calib_core.arrays import REAL
 from calib_core.bets.design import BOOK
 from calib_core.bets.dispersion import DispersionEstimate
 from calib_core.bets.null import Direction, Null
 from calib_core.families import Family, as_family
 from calib_core.sample import Dispersion, Sample
-from calib_core.sequential.base import SingleTest
 from calib_core.sequential.diagnosis import Diagnosis
 from calib_core.sequential.overlap import OverlapProcesses, replaced
 from calib_core.sequential.ratio import Ratio, RatioInterval, Total, interval_of
 from calib_core.sequential.settings import Settings, Strategy, period_name
+from calib_core.sequential.state import SingleTest
+from calib_core.sequential.version_1 import recalled, totals_of_counts
 
 
 @dataclass(frozen=True)
@@ -147,12 +147,7 @@ class EProcess(SingleTest[_State]):
 
     def _recall(self, totals: Sequence[Total]) -> list[RatioInterval]:
         """Give a state of version 1 its interval, from the totals of all its periods."""
-        settings, (estimate,) = self._state.settings, self._state.estimates
-        ratio, intervals = Ratio.empty(), []
-        for total in totals:
-            with np.errstate(all="ignore"):
-                ratio = ratio.after(total, settings, estimate)
-            intervals.append(interval_of([ratio], [estimate], settings))
+        ratio, intervals = recalled(totals, self._state.settings, self._state.estimates[0])
         self._state = replace(self._state, ratios=(ratio,))
         return intervals
 
@@ -164,19 +159,8 @@ class EProcess(SingleTest[_State]):
     @classmethod
     def from_json(cls, text: str | bytes) -> Self:
         process = super().from_json(text)
-        if not process._state.ratios and (alike := _counts_as_alike(process._state)) is not None:
-            process._recall(alike)
+        if not (state := process._state).ratios:
+            totals = totals_of_counts(state.strands.wealths[0], state.settings, state.estimates[0])
+            if totals is not None:
+                process._recall(totals)
         return process
-
-
-def _counts_as_alike(state: _State) -> list[Total] | None:
-    """For counts, sums are all that the interval needs, so an old state's periods may be alike."""
-    family, periods = state.settings.null.family, state.strands.periods
-    if not periods:
-        return []
-    if family.prediction_range == REAL or not family.trusts_likelihood(state.estimates[0].given):
-        return None
-    volume, expected, actual = state.strands.wealths[0].history.sums[:3].sum(axis=1) / periods
-    rest = periods - 1
-    first = Total(volume, actual, expected, 0.0)
-    return [first, Total(rest * volume, rest * actual, rest * expected, 0.0)][:periods]

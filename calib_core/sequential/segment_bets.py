@@ -1,4 +1,4 @@
-"""One period of many segment levels at once. Each ends as `OverlapProcesses.after` would leave it.
+"""The bets of many segment levels at once. Each ends as `OverlapProcesses.after` would leave it.
 
 A level has few rows, so one at a time the cost is all NumPy's overhead. Here the levels' cells lie
 end to end, and each step is taken once for them all.
@@ -13,15 +13,15 @@ import numpy as np
 from calib_core.arrays import REAL, Bools, Floats, Ints
 from calib_core.bets.cells import FINE_CELLS, Cells, coarsened, position, saturated
 from calib_core.bets.dispersion import DispersionEstimate
-from calib_core.bets.factors import RowBets, TalliedPeriod, bounded, row_bets
-from calib_core.bets.fixed import lay_shapes, places, play_fixed, shape_prior, size_prior
-from calib_core.bets.learned import learned_shifts, smoothed_fit
+from calib_core.bets.factors import RowBets, TalliedPeriod, row_bets
+from calib_core.bets.fixed import lay_shapes, places, play_fixed
+from calib_core.bets.period_bets import learned_shifts, smoothed_fit
 from calib_core.families import Family
 from calib_core.sample import Sample
+from calib_core.sequential.diagnosis import Timeline, least_missed, scores
 from calib_core.sequential.overlap import OverlapProcesses, replaced
 from calib_core.sequential.settings import Settings
-from calib_core.sequential.timeline import Timeline, least_missed, scores
-from calib_core.sequential.wealth import Wealth, settled
+from calib_core.sequential.wealth import fixed_prior, remembered, settle
 
 
 def can_join(settings: Settings, strands: OverlapProcesses, rows: int) -> bool:
@@ -41,9 +41,7 @@ class _Row:
 
     @classmethod
     def of(cls, parts: Sequence[Cells]) -> "_Row":
-        low, high = (
-            np.concatenate(ends) for ends in zip(*((x.low, x.high) for x in parts), strict=True)
-        )
+        low, high = np.hstack([(part.low, part.high) for part in parts])
         cells = Cells(0.0, low, high, np.hstack([part.sums for part in parts]))
         level = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
         return cls(cells, level, np.array([part.width for part in parts]))
@@ -74,9 +72,8 @@ class _Row:
 
     def beside(self, other: "_Row", family: Family, most: int) -> tuple["_Row", Ints]:
         """As `Cells.beside`, level by level."""
-        ours, theirs = self.cells, other.cells
-        low, high = np.append(ours.low, theirs.low), np.append(ours.high, theirs.high)
-        place, level = position(family, low), np.append(self.level, other.level)
+        place = position(family, np.append(self.cells.low, other.cells.low))
+        level = np.append(self.level, other.level)
         order = np.lexsort((place, level))
         place, level, widths = place[order], level[order], np.maximum(self.widths, other.widths)
 
@@ -86,14 +83,9 @@ class _Row:
 
         for full in np.flatnonzero(np.bincount(level, firsts()) > most):
             widths[full] = coarsened(place[level == full], widths[full], most)[0]
-        starts, index = np.flatnonzero(firsts()), np.empty(len(low), dtype=np.int64)
-        index[order] = np.cumsum(firsts()) - 1
-        moved = index[len(ours) :]
-        sums = np.vstack(
-            [ours.moved(index[: len(ours)], len(starts)), theirs.moved(moved, len(starts))]
-        )
-        ends = np.minimum.reduceat(low[order], starts), np.maximum.reduceat(high[order], starts)
-        return _Row(Cells(0.0, *ends, saturated(sums)), level[starts], widths), moved
+        starts = np.flatnonzero(firsts())
+        cells, moved = self.cells.joined(other.cells, 0.0, order, starts)
+        return _Row(cells, level[starts], widths), moved
 
 
 def after_together(
@@ -109,32 +101,14 @@ def after_together(
     and a number of starts.
     """
     null, design, wealths = settings.null, settings.design, [own.wealths[turn] for own in strands]
-    prediction, volume = sample.prediction, sample.volume
-    lines = np.array([volume, volume * prediction, volume * sample.outcome])
-    rows = _Row(Cells(0.0, prediction, prediction, lines), level, np.zeros(len(strands)))
+    rows = _Row(Cells.of_rows(sample), level, np.zeros(len(strands)))
     row, index = _Row.of([own.history for own in wealths]).beside(rows, null.family, design.cells)
-    earlier, recent, now = row.cells.sums[:3], row.cells.sums[3], row.cells.sums[4:]
-    period = TalliedPeriod(sample, row.cells.with_sums(now), index)
+    period = TalliedPeriod(sample, row.cells.with_sums(row.cells.sums[4:]), index)
     bets = row_bets(null, period, dispersion, design)
-    recent = recent * np.exp(-np.bincount(level) / design.recent_rows)[row.level] + bets.profile
-    history = saturated(np.vstack([earlier + now, recent]))
-    learned = _learned(settings, bets, row, earlier, period.prediction)
+    history = remembered(row.cells, bets.profile, np.bincount(level)[row.level], design)
+    learned = _learned(settings, bets, row, period.prediction)
     fixed, prior = _fixed(settings, bets, row, history[3])
-
-    kept = np.array([settings.unstaked(own.periods + 1) for own in wealths])
-    stake = np.array([settings.unstaked(own.periods, opened=own.opened) for own in wealths]) - kept
-    on_fixed = (stake * (1 - design.ehl_mass))[:, None, None, None] * prior
-    fixed = settled(np.array([own.fixed for own in wealths]), on_fixed, fixed)
-    plain = bounded(np.array([own.plain for own in wealths]) + learned)
-    on_learned = stake[:, None] * design.ehl_mass / learned.shape[1]
-    learned = settled(np.array([own.learned for own in wealths]), on_learned, learned)
-    logs = np.hstack([fixed.reshape(len(kept), -1), learned, np.log(kept)[:, None]])
-    log_es = np.logaddexp.reduce(logs, axis=1).tolist()
-    parts = zip(wealths, fixed, learned, plain, log_es, row.split(history), strict=True)
-    after = [
-        Wealth(old.periods + 1, fixed, learned, plain, True, log_e, max(old.log_peak, log_e), cells)
-        for old, fixed, learned, plain, log_e, cells in parts
-    ]
+    after = settle(wealths, row.split(history), settings, prior, fixed, learned, opened=True)
     current = _Row(period.cells, row.level, row.widths)
     timelines = _timelines(
         settings, [own.timeline for own in strands], current, label, bets.dispersion
@@ -145,11 +119,9 @@ def after_together(
     ]
 
 
-def _learned(
-    settings: Settings, bets: RowBets, row: _Row, earlier: Floats, prediction: Floats
-) -> Floats:
+def _learned(settings: Settings, bets: RowBets, row: _Row, prediction: Floats) -> Floats:
     """The eHL bets' log factors, by level and tempering. A new level's sit out."""
-    null, fit = settings.null, np.full(len(prediction), np.nan)
+    null, earlier, fit = settings.null, row.cells.sums[:3], np.full(len(prediction), np.nan)
     for own in row.spans:
         if earlier[0, own].any():
             fit[own] = smoothed_fit(null.family, earlier[:, own], bets.dispersion, prediction[own])
@@ -164,9 +136,8 @@ def _fixed(settings: Settings, bets: RowBets, row: _Row, recent: Floats) -> tupl
     shapes = lay_shapes(design, row.padded(places(null, row.cells)), row.padded(recent))
     shapes = shapes[row.level, :, row.column].T
     factors = play_fixed(bets, design, shapes, np.array(design.sizes), row.starts)
-    information = np.add.reduceat(bets.profile, row.starts)[:, None] / bets.dispersion
-    sizes = size_prior(design, information, settings.strand_horizon)
-    return np.moveaxis(factors, -1, 0), shape_prior(null, design) * sizes[:, None, None, :]
+    information = np.add.reduceat(bets.profile, row.starts) / bets.dispersion
+    return np.moveaxis(factors, -1, 0), fixed_prior(settings, information[:, None, None, None])
 
 
 def _timelines(
@@ -176,10 +147,8 @@ def _timelines(
     row, _ = _Row.of([own.cells for own in old]).beside(period, null.family, design.diagnosis_cells)
     totals = row.cells.sums.reshape(-1, 3, len(row.level))
     totals[:-1] += totals[-1]
-    longer = [
-        Timeline((*own.labels, label), (*(age + 1 for age in own.ages), 1), cells)
-        for own, cells in zip(old, row.split(saturated(row.cells.sums)), strict=True)
-    ]
+    parts = zip(old, row.split(saturated(row.cells.sums)), strict=True)
+    longer = [own.extended(label, cells) for own, cells in parts]
     if len(totals) <= design.diagnosis_starts:
         return longer
     middles = row.padded(row.cells.low / 2 + row.cells.high / 2)

@@ -18,12 +18,12 @@ from calib_core.bets.null import Direction, Null
 from calib_core.errors import InputError
 from calib_core.families import Family, as_family
 from calib_core.sample import Dispersion, Sample
-from calib_core.sequential.base import SequentialTest
 from calib_core.sequential.diagnosis import Diagnosis
 from calib_core.sequential.labels import rows_by_level
 from calib_core.sequential.overlap import OverlapProcesses, replaced
 from calib_core.sequential.segment_bets import after_together, can_join
 from calib_core.sequential.settings import Settings, Strategy, period_name
+from calib_core.sequential.state import SequentialTest
 
 
 @dataclass(frozen=True)
@@ -144,8 +144,9 @@ class SegmentedEProcess(SequentialTest[_State]):
             book = estimates[strand].after(sample, settings.design)
             turn = _Turn(settings, strand, name, estimates[strand], book.suspected)
             for column in state.columns:
-                groups = self._groups(labels, column, sample)
-                arrivals = [level for level in groups if (column, level) not in segments]
+                known = {old.level for old in state.segments if old.column == column}
+                groups = rows_by_level(labels, column, sample, known, state.max_levels)
+                arrivals = [level for level in groups if level not in known]
                 for level in arrivals:
                     segments[column, level] = self._arrival(column, level, len(arrivals))
                 present = [segments[column, level] for level in groups]
@@ -179,18 +180,10 @@ class SegmentedEProcess(SequentialTest[_State]):
             f"levels={len(state.segments)}, periods={state.periods}, alarmed={self.alarmed})"
         )
 
-    def _groups(
-        self, labels: Mapping[str, ArrayLike], column: str, sample: Sample
-    ) -> dict[str | None, Ints]:
-        known = {old.level for old in self._state.segments if old.column == column}
-        return rows_by_level(labels, column, sample, known, self._state.max_levels)
-
     def _arrival(self, column: str, level: str | None, arrivals: int) -> _Segment:
         state = self._state
-        threshold, strands = (
-            state.log_threshold(column, arrivals),
-            OverlapProcesses.initial(state.settings),
-        )
+        threshold = state.log_threshold(column, arrivals)
+        strands = OverlapProcesses.initial(state.settings)
         estimates = (DispersionEstimate(None),) * state.settings.overlap
         return _Segment(column, level, threshold, state.periods > 0, estimates, strands)
 
@@ -234,10 +227,8 @@ class _Turn:
         for at, (old, own, after) in enumerate(zip(segments, owns, afters, strict=True)):
             before = own.within(self.book, sample.family, design)
             suspected = max(after.suspected or 0, self.suspected or 0) or None
-            bound, joins = (
-                before.bound(sample.family, design),
-                can_join(settings, old.strands, len(rows[at])),
-            )
+            bound = before.bound(sample.family, design)
+            joins = can_join(settings, old.strands, len(rows[at]))
             if ordinary and joins and bound and (before.clustered or not suspected):
                 kind = before.given, before.value, bound, before.clustered
                 alike[kind, len(old.strands.timeline.ages)].append((at, before))

@@ -1,21 +1,99 @@
-"""States as versioned, strict JSON. Floats keep every bit, so saving changes nothing."""
+"""What all sequential tests share: a frozen state, which each update replaces as a whole.
+
+It is saved as versioned, strict JSON. Floats keep every bit, so saving changes nothing.
+"""
 
 import json
 import math
+from abc import ABC, abstractmethod
 from dataclasses import fields, is_dataclass
 from functools import cache
 from types import NoneType, UnionType
-from typing import Any, Literal, TypeVar, get_args, get_origin, get_type_hints
+from typing import (
+    Any,
+    ClassVar,
+    Generic,
+    Literal,
+    Protocol,
+    Self,
+    TypeVar,
+    get_args,
+    get_origin,
+    get_type_hints,
+)
 
 import numpy as np
 
 from calib_core.arrays import Floats
 from calib_core.errors import InputError
+from calib_core.sequential.settings import Settings
+from calib_core.sequential.version_1 import upgraded
 
 T = TypeVar("T")
 
 #: Raise it with any change to the fields of a state or to what they mean, and keep the old reading.
 VERSION = 2
+
+
+class State(Protocol):
+    @property
+    def settings(self) -> Settings: ...
+
+    @property
+    def periods(self) -> int: ...
+
+
+S = TypeVar("S", bound=State)
+
+
+class SequentialTest(ABC, Generic[S]):
+    """Each starts from keyword arguments, from `Settings` by `under`, or from its saved state."""
+
+    #: Its name in a saved state.
+    _kind: ClassVar[str]
+    _state_type: type[S]
+    _state: S
+
+    @classmethod
+    def _holding(cls, state: S) -> Self:
+        test = cls.__new__(cls)
+        test._state = state
+        return test
+
+    @property
+    @abstractmethod
+    def alarmed(self) -> bool: ...
+
+    @property
+    def periods(self) -> int:
+        return self._state.periods
+
+    def to_json(self) -> str:
+        """All that is needed to continue, in a size that does not grow with the history."""
+        return dump(self._kind, self._state)
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> Self:
+        return cls._holding(load(cls._kind, text, cls._state_type))
+
+
+class SingleTest(SequentialTest[S]):
+    """A test of one null, with one figure for its evidence."""
+
+    @property
+    @abstractmethod
+    def log_e(self) -> float: ...
+
+    @property
+    def log_threshold(self) -> float:
+        """log(1/α)."""
+        return self._state.settings.log_threshold
+
+    def __repr__(self) -> str:
+        return (
+            f"{self._kind}({self._state.settings.family}, periods={self.periods}, "
+            f"log_e={self.log_e:.3f}, alarmed={self.alarmed})"
+        )
 
 
 def dump(kind: str, state: object) -> str:
@@ -37,29 +115,11 @@ def load(kind: str, text: str | bytes, state_type: type[T]) -> T:
             f"version {VERSION}; upgrade calibwatch to continue it"
         )
     try:
-        saved = document["state"] if version == VERSION else _from_version_1(document["state"])
+        saved = document["state"] if version == VERSION else upgraded(document["state"])
         state: T = _typed(saved, state_type)
     except (TypeError, ValueError, KeyError, AttributeError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise InputError(f"the saved {kind} is damaged: {cause}; restore or replay it") from None
-    return state
-
-
-def _from_version_1(state: Any) -> Any:
-    """It had one strand, took rows as independent, and never doubted Poisson's variance."""
-    settings = state["settings"]
-    settings |= {"precision": 0, "shock": 0, "correlation": 0, "overlap": 1}
-    # No bet of such a process reads these.
-    unused = ["largest_variance", "clustering_errors"]
-    unused += [f"{kind}_clustering" for kind in ("suspect", "proven", "vague", "wary")]
-    settings["design"] |= dict.fromkeys(unused, 0)
-    state["ratios"] = []
-    for part in (state, *state.get("segments", ())):
-        undoubted = {"clustering": None, "clustered": False, "suspected": None}
-        part["estimates"] = [part.pop("spread") | undoubted]
-        if wealth := part.get("wealth"):
-            shared = {key: wealth[key] for key in ("timeline", "refutation")}
-            part["strands"] = {"wealths": [wealth], **shared}
     return state
 
 

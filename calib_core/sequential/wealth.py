@@ -8,16 +8,17 @@ outcomes are seen:
 E is a test supermartingale, so by Ville's inequality it ever reaches 1/α with chance at most α.
 """
 
-import math
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from calib_core.arrays import Floats
+from calib_core.arrays import Floats, Ints
 from calib_core.bets.cells import Cells, saturated, tally
+from calib_core.bets.design import Design
 from calib_core.bets.dispersion import DispersionEstimate
-from calib_core.bets.factors import LARGEST_LOG, TalliedPeriod, bounded, log_sum
+from calib_core.bets.factors import LARGEST_LOG, TalliedPeriod, bounded, log_mean
 from calib_core.bets.fixed import lay_shapes, places, shape_prior, size_prior
 from calib_core.bets.period_bets import PeriodBets
 from calib_core.sample import Sample
@@ -63,7 +64,7 @@ class Wealth:
 
     @property
     def log_e_ehl(self) -> float:
-        return log_sum(self.plain) - math.log(len(self.plain))
+        return log_mean(self.plain)
 
     def log_e(self, settings: Settings) -> float:
         return self.log_mixture if settings.strategy == "mixture" else self.log_e_ehl
@@ -79,54 +80,82 @@ class Wealth:
         null, design = settings.null, settings.design
         fine, index = tally(sample)
         cells, moved = self.history.beside(fine, null.family, design.cells)
-        earlier, recent, now = cells.sums[:3], cells.sums[3], cells.sums[4:]
-        period = TalliedPeriod(sample, cells.with_sums(now), moved[index])
+        period = TalliedPeriod(sample, cells.with_sums(cells.sums[4:]), moved[index])
         offer = PeriodBets(null, period, dispersion, design, suspected)
-        recent = recent * math.exp(-len(sample) / design.recent_rows) + offer.bets.profile
-        learned = offer.learned(earlier)
-        wealth = replace(
-            self,
-            periods=self.periods + 1,
-            plain=bounded(self.plain + learned),
-            opened=self.opened or dispersion.bound(null.family, design) is not None,
-            history=cells.with_sums(np.vstack([earlier + now, saturated(recent)])),
-        )
+        history = cells.with_sums(remembered(cells, offer.bets.profile, len(sample), design))
+        fixed = prior = np.empty(self.fixed.shape)  # The plain eHL process has no fixed bets.
         if settings.strategy == "mixture":
-            stake = self._unstaked(settings) - wealth._unstaked(settings)
-            wealth = wealth._mixed(settings, offer, stake, learned)
-        return replace(wealth, log_peak=max(self.log_peak, wealth.log_e(settings))), offer
+            shapes = lay_shapes(design, places(null, history), history.sums[3])
+            fixed = offer.fixed(shapes, np.array(design.sizes))
+            prior = fixed_prior(settings, offer.information(shapes))
+        learned = offer.learned(cells.sums[:3])
+        opened = self.opened or dispersion.bound(null.family, design) is not None
+        return settle([self], [history], settings, prior, fixed, learned, opened=opened)[0], offer
 
     def winning_signs(self, settings: Settings) -> tuple[int, ...]:
         """The directions in which the richest bet wins."""
-        signs = settings.null.signs
         if self.fixed.size == 0 or self.fixed.max() < self.learned.max():
-            return signs
-        sign, shape, _ = np.unravel_index(self.fixed.argmax(), self.fixed.shape)
-        return signs if settings.design.shapes[shape].level == 0 else (signs[sign],)
+            return settings.null.signs
+        return richest_signs(settings, self.fixed)
 
-    def _unstaked(self, settings: Settings) -> float:
-        return settings.unstaked(self.periods, opened=self.opened)
 
-    def _mixed(
-        self, settings: Settings, offer: PeriodBets, stake: float, learned: Floats
-    ) -> "Wealth":
-        """Spread the stake over all bets, and settle them."""
-        null, design = settings.null, settings.design
-        shapes = lay_shapes(design, places(null, self.history), self.history.sums[3])
-        factors = offer.fixed(shapes, np.array(design.sizes))
-        sizes = size_prior(design, offer.information(shapes), settings.strand_horizon)
-        prior = shape_prior(null, design) * sizes
-        fixed = settled(self.fixed, stake * (1 - design.ehl_mass) * prior, factors)
-        learned = settled(self.learned, stake * design.ehl_mass / len(learned), learned)
-        unstaked = [math.log(self._unstaked(settings))]
-        log_e = log_sum(np.concatenate([fixed.ravel(), learned, unstaked]))
-        return replace(self, fixed=fixed, learned=learned, log_mixture=log_e)
+def settle(
+    wealths: Sequence[Wealth],
+    histories: Sequence[Cells],
+    settings: Settings,
+    prior: Floats,
+    fixed: Floats,
+    learned: Floats,
+    *,
+    opened: bool,
+) -> list[Wealth]:
+    """Spread each wealth's stake over its bets, and multiply them by their factors.
+
+    `fixed` and `learned` are the log factors. With several wealths, they and the fixed bets'
+    `prior` have a line for each.
+    """
+    design = settings.design
+    kept = np.array([settings.unstaked(old.periods + 1, opened=opened) for old in wealths])
+    stake = np.array([settings.unstaked(old.periods, opened=old.opened) for old in wealths]) - kept
+    plain = bounded(np.array([old.plain for old in wealths]) + learned)
+    fixed = _grown([old.fixed for old in wealths], stake[:, None, None, None] * prior, fixed)
+    on_learned = stake[:, None] * design.ehl_mass / len(design.temperings)
+    learned = _grown([old.learned for old in wealths], on_learned, learned)
+    logs = np.hstack([fixed.reshape(len(kept), -1), learned, np.log(kept)[:, None]])
+    settled = []
+    for at, (old, mixture) in enumerate(zip(wealths, np.logaddexp.reduce(logs, 1), strict=True)):
+        log_e = mixture if settings.strategy == "mixture" else log_mean(plain[at])
+        bets, peak = (fixed[at], learned[at], plain[at]), max(old.log_peak, float(log_e))
+        settled.append(Wealth(old.periods + 1, *bets, opened, float(mixture), peak, histories[at]))
+    return settled
+
+
+def _grown(log_wealths: list[Floats], stakes: Floats, log_factors: Floats) -> Floats:
+    """W ← (W + w π) L, in logs."""
+    return bounded(np.logaddexp(log_wealths, np.log(stakes)) + log_factors)
+
+
+def fixed_prior(settings: Settings, information: Floats | float) -> Floats:
+    """Each fixed bet's share of a stake, by sign, shape and size."""
+    design = settings.design
+    sizes = size_prior(design, information, settings.strand_horizon)
+    return (1 - design.ehl_mass) * shape_prior(settings.null, design) * sizes
+
+
+def remembered(cells: Cells, profile: Floats, rows: Ints | int, design: Design) -> Floats:
+    """The new `history`, from cells that hold the old one above the sums of a period's `rows`."""
+    earlier, recent, now = cells.sums[:3], cells.sums[3], cells.sums[4:]
+    recent = recent * np.exp(-rows / design.recent_rows) + profile
+    return saturated(np.vstack([earlier + now, recent]))
+
+
+def richest_signs(settings: Settings, log_wealth: Floats) -> tuple[int, ...]:
+    """The directions in which the richest fixed bet wins. A pure tilt wins in both."""
+    *_, sign, shape, _ = np.unravel_index(log_wealth.argmax(), log_wealth.shape)
+    signs = settings.null.signs
+    return signs if settings.design.shapes[shape].level == 0 else (signs[sign],)
 
 
 def _fixed_shape(settings: Settings) -> tuple[int, int, int]:
     sizes = len(settings.design.sizes) if settings.strategy == "mixture" else 0
     return len(settings.null.signs), len(settings.design.shapes), sizes
-
-
-def settled(log_wealth: Floats, stakes: Floats | float, log_factors: Floats) -> Floats:
-    return bounded(np.logaddexp(log_wealth, np.log(stakes)) + log_factors)

@@ -6,11 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from calib_core.arrays import Floats, check_choice
-from calib_core.batch.evidence import Evidence, averaged
-from calib_core.batch.split.fits import SplitFits
+from calib_core.batch.evidence import Evidence
+from calib_core.batch.split.fits import SplitFits, StepBet
 from calib_core.batch.split.masks import Words, last_before
-from calib_core.batch.split.splits import Bet, Splits
-from calib_core.batch.split.step_bet import StepBet
+from calib_core.batch.split.splits import Bet, Splitting
 from calib_core.compiled import Progress
 from calib_core.sample import Sample, require_probabilities
 
@@ -44,14 +43,8 @@ def ehl(
     """
     require_probabilities(sample, "ehl")
     check_choice("smoothing", smoothing, get_args(Smoothing))
-    plan = Splits.of(sample, splits=splits, seed=seed, training_share=training_share, masks=masks)
-    terms = plan.log_terms(
-        lambda: _bet(plan.rows, smoothing),
-        stop_at_alpha=stop_at_alpha,
-        threads=threads,
-        progress=progress,
-    )
-    return averaged("eHL", terms, guarantee="e-value" if stop_at_alpha is None else "level")
+    splitting = Splitting(splits, seed, training_share, masks, stop_at_alpha, threads, progress)
+    return splitting.test("eHL", sample, lambda rows: _bet(rows, smoothing))
 
 
 def _bet(rows: Sample, smoothing: Smoothing) -> Bet:

@@ -4,13 +4,12 @@ import math
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from calib_core.arrays import OPEN_UNIT, Bools, Floats, Ints, as_count, as_number
-from calib_core.batch.evidence import running_log_mean
+from calib_core.batch.evidence import Evidence, Guarantee, averaged, running_log_mean
 from calib_core.batch.split.masks import Words, draw_subsets, pack
 from calib_core.batch.split.stretches import LANES
 from calib_core.compiled import Progress, in_batches
@@ -46,81 +45,70 @@ def no_bet(batch: Batch) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Splits:
-    """The rows that take part in a test, in canonical order, and the ways to split them."""
+class Splitting:
+    """The options that all split tests take."""
 
-    rows: Sample
-    training_size: int
-    #: Two for each split. With its own stream, a split is the same in any batch and any thread.
-    keys: Words
-    given: Words | None
-    #: The log e-value, where it needs no split.
-    settled: float | None
+    splits: int
+    seed: int
+    training_share: float
+    masks: ArrayLike | None
+    stop_at_alpha: float | None
+    threads: int | None
+    progress: Progress | None
 
-    @classmethod
-    def of(
-        cls,
+    def test(
+        self,
+        method: str,
         sample: Sample,
-        *,
-        splits: int,
-        seed: int,
-        training_share: float,
-        masks: ArrayLike | None,
+        make_bet: Callable[[Sample], Bet],
         keep: Bools | None = None,
-    ) -> Self:
-        """Check the options and rank the rows, or those in `keep`."""
-        count, seed = as_count("splits", splits), as_count("seed", seed, 0)
-        share = as_number("training_share", training_share, OPEN_UNIT)
+    ) -> Evidence:
+        """The mean over splits of a bet on the rows, or those in `keep`, in canonical order.
+
+        It stops at the first split whose running mean reaches 1 / `stop_at_alpha`.
+        """
+        count, seed = as_count("splits", self.splits), as_count("seed", self.seed, 0)
+        share = as_number("training_share", self.training_share, OPEN_UNIT)
         order = canonical_order(sample)
         order = order if keep is None else order[keep[order]]
         rows = sample.take(order)
-        given = None if masks is None else _given(masks, len(sample), order)
-        count = count if given is None else len(given)
-        stream = np.random.SeedSequence([seed, tie_digest(rows)])
-        keys = stream.generate_state(2 * count, np.uint64).astype(np.uint64).reshape(count, 2)
-        settled = math.inf if len(sample.impossible) else 0.0 if len(rows) < 2 else None
-        return cls(rows, share_of(len(rows), share), keys, given, settled)
-
-    def log_terms(
-        self,
-        make_bet: Callable[[], Bet],
-        *,
-        stop_at_alpha: float | None,
-        threads: int | None,
-        progress: Progress | None,
-    ) -> Floats:
-        """Each split's log e-value, up to the first whose running mean reaches 1/α."""
-        goal = None
-        if stop_at_alpha is not None:
-            if self.given is not None:
-                raise InputError(
-                    "stop_at_alpha keeps its level only over random splits; leave it or masks out"
-                )
-            goal = -math.log(as_number("stop_at_alpha", stop_at_alpha, OPEN_UNIT))
-        if self.settled is None:
-            terms = self._run(make_bet(), goal, threads, progress)
+        given = None if self.masks is None else _given(self.masks, len(sample), order)
+        count, goal = count if given is None else len(given), self._goal()
+        if len(sample.impossible) or len(rows) < 2:
+            terms = np.full(count, math.inf if len(sample.impossible) else 0.0)
         else:
-            terms = np.full(len(self.keys), self.settled)
-        if progress is not None:
-            progress(1.0)
-        return terms[: _crossing(terms, goal)]
+            # Two for each split. With its own stream, a split is the same in any batch and thread.
+            stream = np.random.SeedSequence([seed, tie_digest(rows)])
+            keys = stream.generate_state(2 * count, np.uint64).astype(np.uint64).reshape(count, 2)
+            terms = self._log_terms(make_bet(rows), len(rows), share, keys, given)
+        if self.progress is not None:
+            self.progress(1.0)
+        guarantee: Guarantee = "e-value" if goal is None else "level"
+        terms, estimated = terms[: _crossing(terms, goal)], sample.dispersion is None
+        return averaged(method, terms, guarantee=guarantee, approximate=estimated)
 
-    def _run(
-        self, bet: Bet, goal: float | None, threads: int | None, progress: Progress | None
+    def _goal(self) -> float | None:
+        if self.stop_at_alpha is None:
+            return None
+        if self.masks is not None:
+            raise InputError(
+                "stop_at_alpha keeps its level only over random splits; leave it or masks out"
+            )
+        return -math.log(as_number("stop_at_alpha", self.stop_at_alpha, OPEN_UNIT))
+
+    def _log_terms(
+        self, bet: Bet, rows: int, share: float, keys: Words, given: Words | None
     ) -> Floats:
-        everyone = pack(np.ones((1, len(self.rows)), dtype=bool))
+        everyone, goal = pack(np.ones((1, rows), dtype=bool)), self._goal()
 
         def work(part: slice) -> Floats:
-            first, spare = self.keys[part].T.copy()
-            if self.given is None:
-                wanted = np.full(len(first), self.training_size)
-                training = draw_subsets(first, everyone, len(self.rows), wanted)
-            else:
-                training = self.given[part]
+            first, spare = keys[part].T.copy()
+            wanted = np.full(len(first), share_of(rows, share))
+            training = draw_subsets(first, everyone, rows, wanted) if given is None else given[part]
             return bet(Batch(training, everyone, spare))
 
-        done, size = [], min(max(BATCH_FLAGS // len(self.rows), LANES // 4), LANES)
-        for terms in in_batches(work, len(self.keys), size, threads, progress):
+        done, size = [], min(max(BATCH_FLAGS // rows, LANES // 4), LANES)
+        for terms in in_batches(work, len(keys), size, self.threads, self.progress):
             done.append(terms)
             if goal is not None and _crossing(np.concatenate(done), goal):
                 break

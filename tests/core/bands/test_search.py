@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from calib_core.bands import hull, search
+from calib_core.bands import runs, search
 from calib_core.bands.runs import RunSums
 from calib_core.bands.search import pair_level, tightest_bounds
 from calib_core.families import FAMILIES, as_family
@@ -76,8 +76,8 @@ def test_the_normal_band_needs_only_the_hulls_corners(corners, outcome, noise, s
     rng, rows = np.random.default_rng(seed), len(outcome)
     values, size = np.sort(outcome) + noise * rng.normal(size=rows), rng.lognormal(0, 3, rows)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(hull, "MOST_CORNERS_A_POINT", corners)
-        assert (hull.hull_bounds(values, size, 2.0) is None) == (corners == 0)
+        patch.setattr(runs, "MOST_CORNERS_A_POINT", corners)
+        assert (runs.hull_bounds(values, size, 2.0) is None) == (corners == 0)
         assert_same(as_family("normal"), values, size, np.full(rows, rows - 1), 0.05)
 
 

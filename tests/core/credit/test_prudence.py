@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 from calib_core import InputError, NotDefinedError, Sample, prudence
-from calib_core.credit.fourier import walk_tail
+from calib_core.credit.expansion import walk_tail
 
 
 def table(sample, **options):

@@ -8,7 +8,7 @@ import pytest
 from scipy import special, stats
 
 from calib_core import InputError, NotDefinedError, Sample, ehl, split_lqrt, split_lrt
-from calib_core.batch.split.lqrt import POWERS
+from calib_core.batch.split.lrt import POWERS
 
 MASKS = np.random.default_rng(0).random((4, 300)) < 0.5
 
