@@ -8,7 +8,7 @@ from scipy import special
 from calib_core.arrays import Floats
 from calib_core.credit.pairs import Pairs, PValues
 
-#: The values of Vasicek's factor. In a large book the tail is nearly a step in it, so the grid is fine.
+#: Vasicek's factor. In a large book the tail is nearly a step in it, so the grid is fine.
 FACTOR = np.linspace(-8, 8, 3201)
 #: PDs whose normal scores lie within this of each other are pooled.
 POOLING = 0.01
