@@ -48,6 +48,7 @@ def test_the_likelihood_estimate_maximises_scipys_density(name, law):
 
 
 @pytest.mark.parametrize(("power", "phi"), [(1.05, 1.7), (1.5, 1.7), (1.5, 30), (1.9, 0.01)])
+@pytest.mark.slow
 def test_the_tweedie_likelihood_finds_the_true_dispersion(power, phi):
     sample = simulated("tweedie", power, phi=phi)
     assert estimate_dispersion(sample, method="likelihood") == pytest.approx(phi, rel=0.06)

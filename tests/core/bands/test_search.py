@@ -90,6 +90,7 @@ def test_boxes_may_be_taken_in_turns(monkeypatch):
 
 @pytest.mark.parametrize("shape", ["rising", "rare"])
 @pytest.mark.parametrize("family", EVERY, ids=repr)
+@pytest.mark.slow
 def test_few_pairs_are_evaluated(family, shape, monkeypatch):
     tried, over = [], RunSums.over
     monkeypatch.setattr(

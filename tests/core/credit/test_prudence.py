@@ -111,6 +111,7 @@ def direct_draws(sample, weight, rng, replicates):
 
 @pytest.mark.parametrize("exact_up_to", [2000, 0], ids=["one by one", "by strata"])
 @pytest.mark.parametrize("name", ["bounded", "gamma"])
+@pytest.mark.slow
 def test_the_bootstrap_equals_its_direct_twin(name, exact_up_to):
     sample, amount = book(name, 60, factor=0.8)
     weight, difference = amount / amount.sum(), sample.outcome - sample.prediction
@@ -126,6 +127,7 @@ def test_the_bootstrap_equals_its_direct_twin(name, exact_up_to):
     assert found["expanded_normal", "amount"] == pytest.approx(normal)
 
 
+@pytest.mark.slow
 def test_strata_keep_the_skew_of_a_huge_claim():
     sample, _ = book("gamma", 2500)
     sample = Sample("gamma", sample.prediction, np.append(150, sample.outcome[1:]))
@@ -168,6 +170,7 @@ def test_exposures_compare_totals():
 @pytest.mark.parametrize(
     ("factor", "verdict"), [(0.7, "prudent"), (1.0, "undecided"), (1.3, "aggressive")]
 )
+@pytest.mark.slow
 def test_the_verdict_follows_the_truth(name, factor, verdict):
     sample, amount = book(name, 8000, factor=factor)
     assert prudence(sample, amount=amount).verdict == prudence(sample).verdict == verdict

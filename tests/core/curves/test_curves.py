@@ -112,6 +112,7 @@ def test_a_smoothed_amount_keeps_its_unit():
     )
 
 
+@pytest.mark.slow
 def test_bagging_estimates_the_mean_fit_over_all_bootstrap_samples():
     sample = Sample("poisson", [0.1, 0.2, 0.2, 0.4], [1, 0, 2, 1], exposure=[1, 2, 1, 0.5])
     every = [

@@ -36,6 +36,7 @@ BOOKS = {
 
 
 @pytest.mark.parametrize("name", BOOKS)
+@pytest.mark.slow
 def test_the_setting_silences_a_false_alarm_and_still_finds_drift(name):
     family, kind, rows, options, told = BOOKS[name]
     samples = book(kind, rows, 36, **options)

@@ -64,6 +64,7 @@ def best_stop(branches, chances, patterns):
 
 
 @pytest.mark.parametrize("told", [{}, {"tolerance": 0.2, "direction": "under"}])
+@pytest.mark.slow
 def test_no_rule_for_stopping_beats_it_inside_the_envelope(told, monkeypatch):
     monkeypatch.setattr(early_bets, "MOST_STARTS", 3)  # So that a start is dropped too.
     predictions = np.array([0.1, 0.35])
@@ -159,6 +160,7 @@ def test_it_names_the_direction_the_business_and_the_start(change, factor, month
         ({"drift": partial(benchmark.all_open, 1.2, 0)}, {"direction": "over"}),
     ],
 )
+@pytest.mark.slow
 def test_a_setting_silences_what_it_allows(book, told):
     assert motor(30, policies=100_000, **book).alarmed
     assert not motor(30, told, policies=100_000, **book).alarmed

@@ -57,6 +57,7 @@ def test_the_estimated_power_is_chosen_on_some_rows_and_taken_on_the_rest(name, 
 
 
 @pytest.mark.parametrize("test", [split_lrt, split_lqrt, ehl])
+@pytest.mark.slow
 def test_the_mean_over_all_binary_outcomes_is_one_even_with_ties(test):
     chance = np.array([0.1, 0.3, 0.3, 0.3, 0.5, 0.5, 0.8])
     masks = list(itertools.product([0, 1], repeat=7))[1:]
