@@ -1,6 +1,7 @@
 """What every source provides."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import astuple, dataclass, field
 from typing import Protocol
@@ -45,9 +46,28 @@ class BadRow:
     reason: str
 
 
+def label_of(text: str) -> str:
+    """An outcome's label as it is listed. A program writes the code 2 as 2.0 beside a blank."""
+    return re.sub(r"^(-?\d+)\.0*$", r"\1", text.strip())
+
+
 def plain(label: str) -> str:
-    """A label as it is compared."""
-    return label.strip().casefold()
+    """An outcome's label as it is compared. Some databases can keep true only as 1."""
+    word = label_of(label).casefold()
+    return {"true": "1", "false": "0"}.get(word, word)
+
+
+def event_outcomes(labels: "pd.Series[str]", event: Sequence[str]) -> Floats:
+    """1 for the labels that `event` names, 0 for the others, and NaN for a missing one."""
+    codes, distinct = pd.factorize(labels)
+    wanted = set(map(plain, event))
+    return np.array([*(plain(label) in wanted for label in distinct), np.nan], float)[codes]
+
+
+def undated_reason(column: str, text: str | None, example: str = "2024-03-05") -> str:
+    if text := (text or "").strip():
+        return f"{column} is {text[:40]!r}; it must be a date such as {example}"
+    return f"{column} is missing"
 
 
 def row_name(ids: Iterable[str | None]) -> str:

@@ -1,10 +1,11 @@
 """A database's values as numbers and labels. In SQLite one column may mix every type."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from calib_core.arrays import Floats, Ints
 
@@ -54,22 +55,23 @@ def coded(parts: Sequence[pa.Array]) -> tuple[pa.Array, Ints]:
     return column.dictionary, column.indices.to_numpy()
 
 
-def numbers(parts: Sequence[pa.Array]) -> tuple[Floats, "pd.Series[str]"]:
-    """A column as floats, and by row the text of the values that are no numbers."""
+def numbers(parts: Sequence[pa.Array], *, words: bool = False) -> tuple[Floats, "pd.Series[str]"]:
+    """A column as floats, and by row the text of what is no number. `words` allows yes and no."""
     values = np.empty(sum(map(len, parts)))
     unreadable: dict[int, str] = {}
     start = 0
     for part in parts:
         place = values[start : start + len(part)]
         if part.type == pa.string():
-            unreadable |= {start + row: text for row, text in _parse(part, place).items()}
+            found = _parse(part, place, _WORDS if words else {})
+            unreadable |= {start + row: text for row, text in found.items()}
         else:
             place[:] = part.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
         start += len(part)
     return values, pd.Series(unreadable, dtype="str")
 
 
-def _parse(texts: pa.Array, values: Floats) -> dict[int, str]:
+def _parse(texts: pa.Array, values: Floats, words: Mapping[str, float]) -> dict[int, str]:
     try:
         values[:] = texts.cast(pa.float64()).to_numpy(zero_copy_only=False)
     except pa.ArrowInvalid:
@@ -80,17 +82,16 @@ def _parse(texts: pa.Array, values: Floats) -> dict[int, str]:
     for row, text in enumerate(texts.to_pylist()):
         word = (text or "").strip().lower() or "nan"
         try:
-            values[row] = _WORDS[word] if word in _WORDS else float(word.replace("_", "?"))
+            values[row] = words[word] if word in words else float(word.replace("_", "?"))
         except ValueError:
-            values[row], unreadable[row] = np.nan, text
+            values[row], unreadable[row] = np.nan, text.strip()
     return unreadable
 
 
 def labels(parts: Sequence[pa.Array]) -> "pd.Series[str]":
-    """A column as text, with nulls for what is missing or empty."""
-    coded = unite(parts).combine_chunks().dictionary_encode()
-    words = pa.array([as_text(word) or None for word in coded.dictionary.to_pylist()], pa.string())
-    return pd.Series(words.take(coded.indices).to_pandas(), dtype="str")
+    """A column as text without the space around it, and with nulls for blanks."""
+    distinct, codes = coded(parts)
+    return pd.Series(_trimmed(_texts(distinct.to_pylist())).take(codes).to_pandas(), dtype="str")
 
 
 def ids(parts: Sequence[pa.Array]) -> "pd.Series[int] | pd.Series[str]":
@@ -98,4 +99,9 @@ def ids(parts: Sequence[pa.Array]) -> "pd.Series[int] | pd.Series[str]":
     column = unite(parts)
     if column.null_count and pa.types.is_integer(column.type):
         column = column.cast(pa.string())  # Floats would round long ids.
-    return pd.Series(column.to_pandas())
+    return pd.Series((_trimmed(column) if column.type == pa.string() else column).to_pandas())
+
+
+def _trimmed(texts: pa.Array) -> pa.Array:
+    texts = pc.utf8_trim_whitespace(texts)
+    return pc.if_else(pc.equal(texts, ""), None, texts)

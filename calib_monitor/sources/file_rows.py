@@ -12,7 +12,8 @@ from calib_monitor.files import Days, Table
 from calib_monitor.files.column import matches
 from calib_monitor.files.numbers import dashes
 from calib_monitor.periods import PERIODS_A_YEAR, Period, PeriodKind
-from calib_monitor.sources.base import BadRow, Events, Rows, countable, own_events, plain, row_name
+from calib_monitor.sources import base
+from calib_monitor.sources.base import BadRow, Events, Rows, row_name
 
 #: With fewer rows, the last could equal the sum of the others by chance.
 _ROWS_TO_TELL_TOTALS = 10
@@ -60,27 +61,18 @@ def rows_of(
 
 def _numbers(table: Table, role: str, name: str, event: Sequence[str]) -> Floats:
     if role == "outcome" and event:
-        codes, labels = pd.factorize(table.labels(name))
-        wanted = {plain(label) for label in _whole(pd.Series(event))}
-        counts = [plain(label) in wanted for label in _whole(pd.Series(labels))]
-        return np.array([*counts, np.nan], float)[codes]
+        return base.event_outcomes(table.labels(name), event)
     predicted = role in ("prediction", "challenger")
     # No model predicts a dash: there it stands for a prediction that is missing.
     return table.numbers(name, words=role == "outcome", dashes=not predicted)
 
 
-def _whole(labels: "pd.Series[str]") -> "pd.Series[str]":
-    """A program writes the code 2 as 2.0 once one row has none."""
-    return labels.str.replace(r"^(-?\d+)\.0*$", r"\1", regex=True)
-
-
 def outcome_labels(table: Table, name: str, position: Ints) -> dict[int, Counter[str]]:
     """The rows of each label, by the position of their period."""
     frame = pd.DataFrame({"position": position, "label": table.labels(name)})
-    sizes = frame.value_counts().reset_index()
     found: dict[int, Counter[str]] = defaultdict(Counter)
-    for at, label, rows in sizes.assign(label=_whole(sizes["label"])).itertuples(index=False):
-        found[at][label] += rows
+    for at, label, rows in frame.value_counts().reset_index().itertuples(index=False):
+        found[at][base.label_of(label)] += rows
     return found
 
 
@@ -125,7 +117,7 @@ def events_of(table: Table, rows: Rows, time: str, outcome_time: str, zone: Zone
     """An entry for each of the table's rows whose outcome is a number other than 0."""
     outcome = rows.numbers["outcome"].to_numpy()
     known_on, days = table.days(outcome_time, zone), table.days(time, zone)
-    return own_events(outcome, countable(outcome), known_on, days)
+    return base.own_events(outcome, base.countable(outcome), known_on, days)
 
 
 def divide(days: Days, kind: PeriodKind) -> tuple[list[Period], Ints]:
@@ -142,10 +134,7 @@ def undated_reasons(table: Table, column: str, position: Ints) -> dict[int, str]
     rows = np.flatnonzero(position < 0)
     texts = table.column(column).text.take(rows).to_pylist()
     return {
-        row: f"{column} is {text[:40]!r}; it must be a date such as 2024-03-05"
-        if text
-        else f"{column} is missing"
-        for row, text in zip(rows.tolist(), texts, strict=True)
+        r: base.undated_reason(column, text) for r, text in zip(rows.tolist(), texts, strict=True)
     }
 
 

@@ -17,21 +17,9 @@ from calib_monitor.config import Monitor
 from calib_monitor.errors import ConfigError
 from calib_monitor.limits import LARGEST
 from calib_monitor.periods import Period
-from calib_monitor.sources import cells
+from calib_monitor.sources import base, cells
 from calib_monitor.sources.arrow import read_arrow
-from calib_monitor.sources.base import (
-    OUTCOME_LABELS,
-    UNDATED_ROWS,
-    BadRow,
-    Events,
-    Rows,
-    Survey,
-    Totals,
-    Triangle,
-    countable,
-    own_events,
-    row_name,
-)
+from calib_monitor.sources.base import BadRow, Events, Rows, Survey, Totals, Triangle, row_name
 from calib_monitor.sources.database import Chunks, Database
 from calib_monitor.sources.dialects import Kind
 from calib_monitor.sources.expressions import Select
@@ -60,7 +48,7 @@ class SqlSource:
         self._surveyed: dict[Period, Totals] = {}
         #: The statuses that the survey found and that are no event, as the database spells them.
         self._quiet: set[object] = set()
-        self._event = {label.strip().casefold() for label in monitor.event}
+        self._event = set(map(base.plain, monitor.event))
         self._earliest = monitor.outcomes is not None and monitor.outcomes.aggregate == "any"
         probe = self._statements.rows(FIRST_DAY, FIRST_DAY).limit(0)
         place = "source and outcomes" if monitor.outcomes else "source"
@@ -74,7 +62,7 @@ class SqlSource:
         labels: Counter[str] = Counter()
         for slot, *group in rows(statements.totals(since.start if since else None)):
             spelled = group.pop(0) if statements.statuses else None
-            status = _trimmed(spelled)
+            status = base.label_of(cells.as_text(spelled) or "")
             if spelled is not None and not self._is_event(status):
                 self._quiet.add(spelled)
             if (period := self._slots.period(slot)) is None:
@@ -92,7 +80,7 @@ class SqlSource:
             totals,
             undated.total(),
             self._undated_rows(set(undated)),
-            outcome_labels=dict(labels.most_common(OUTCOME_LABELS)),
+            outcome_labels=dict(labels.most_common(base.OUTCOME_LABELS)),
         )
 
     def _added(self, groups: Sequence[Sequence[Any]]) -> Totals:
@@ -106,16 +94,16 @@ class SqlSource:
         return Totals(sum(counts), sums["prediction"], outcome, volume)
 
     def _is_event(self, status: object) -> bool:
-        return _trimmed(status).casefold() in self._event
+        return base.plain(cells.as_text(status) or "") in self._event
 
     def _undated_rows(self, slots: set[object]) -> tuple[BadRow, ...]:
         if not slots:
             return ()
         sought = sorted(slots - {None}, key=str)[: self._database.dialect.most_values]
-        found = self._database.rows(self._statements.undated(sought, UNDATED_ROWS))
+        found = self._database.rows(self._statements.undated(sought, base.UNDATED_ROWS))
         column, example = self._monitor.columns.time, self._slots.example
         return tuple(
-            BadRow(row_name(map(cells.as_text, ids)), f"{column} is {_time_fault(time, example)}")
+            BadRow(row_name(map(cells.as_text, ids)), base.undated_reason(column, time, example))
             for *ids, time in found
         )
 
@@ -179,7 +167,9 @@ class SqlSource:
         slots = packed.pop(0)
         ids = {name: packed.pop(0) for name in statements.ids}
         values = {role: packed.pop(0) for role in statements.numbers}
-        read = {role: cells.numbers(parts) for role, parts in values.items()}
+        read = {
+            role: cells.numbers(parts, words=role == "outcome") for role, parts in values.items()
+        }
         numbers = {role: floats for role, (floats, _) in read.items()}
         summands = {role: cells.numbers(packed.pop(0))[0] for role in statements.doubtful}
         unsettled = [role for role in statements.summed if role not in summands]
@@ -188,7 +178,9 @@ class SqlSource:
             statements.doubtful += more
             return self._read(periods, events=events, eventful=eventful)
         if statements.statuses:
-            numbers["outcome"] = self._outcomes(packed.pop(0))
+            numbers["outcome"] = base.event_outcomes(
+                cells.labels(packed.pop(0)), self._monitor.event
+            )
         labels = {name: cells.labels(packed.pop(0)) for name in statements.labels}
         found = None
         if events and (known := statements.known):
@@ -201,8 +193,10 @@ class SqlSource:
                 summands = {r: s for r, s in summands.items() if r not in statements.join.numbers}
                 found = Events(*(column[found.count != 0] for column in vars(found).values()))
             else:
-                counted = summands.get("outcome", countable(numbers["outcome"]))
-                found = own_events(numbers["outcome"], counted, days_of(known, packed.pop(0)), days)
+                counted = summands.get("outcome", base.countable(numbers["outcome"]))
+                found = base.own_events(
+                    numbers["outcome"], counted, days_of(known, packed.pop(0)), days
+                )
         index = pd.RangeIndex(len(position))
         return Rows(
             ids=pd.DataFrame({name: cells.ids(ids[name]) for name in ids}, index, copy=False),
@@ -215,12 +209,6 @@ class SqlSource:
             summands=summands,
             surveyed=surveyed,
         )
-
-    def _outcomes(self, statuses: Sequence[pa.Array]) -> Floats:
-        distinct, codes = cells.coded(statuses)
-        texts = map(_trimmed, distinct.to_pylist())
-        values = [self._is_event(status) if status else np.nan for status in texts]
-        return np.array(values, float)[codes]
 
     def _fetch_arrow(self, statement: Select) -> _Fetched | None:
         statements = self._statements
@@ -264,14 +252,6 @@ def _in_doubt(parts: Sequence[pa.Array], values: Floats) -> bool:
 def _only(parts: Sequence[pa.Array], wanted: Bools) -> list[pa.Array]:
     masks = np.split(wanted, np.cumsum([len(part) for part in parts]))
     return [part.filter(mask) for part, mask in zip(parts, masks, strict=False)]
-
-
-def _trimmed(status: object) -> str:
-    return (cells.as_text(status) or "").strip()
-
-
-def _time_fault(text: str | None, example: str) -> str:
-    return f"{text[:40]!r}; it must be a date such as {example}" if text else "missing"
 
 
 def _ambiguous(outcomes: str, first: tuple[Period, str], second: tuple[Period, str]) -> ConfigError:

@@ -86,6 +86,10 @@ class MySQL(_Server):
     def number(self, column: Sql, kind: Kind) -> Sql:
         return super().number(column, Kind.NUMBER if kind is Kind.BOOLEAN else kind)
 
+    def label(self, column: Sql, kind: Kind) -> Sql:
+        # A BIT would come as bytes.
+        return self.double(column) if kind is Kind.BOOLEAN else column
+
     def verbatim(self, text: Sql) -> Sql:
         return sa.collate(self.text(text), "utf8mb4_bin")
 
