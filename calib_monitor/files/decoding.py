@@ -8,7 +8,6 @@ from itertools import islice
 from charset_normalizer import from_bytes
 
 from calib_core.errors import InputError
-from calib_monitor.files.content import count_lines
 from calib_monitor.files.refusals import option
 
 #: UTF-32 comes first, because its little-endian mark begins like that of UTF-16.
@@ -42,6 +41,12 @@ def as_utf8(
         cure = option("encoding", "the code page's name")
         notes = [f"The text is not UTF-8 and was read as {guess}; if labels look wrong, {cure}."]
     return content, notes
+
+
+def count_lines(text: bytes) -> int:
+    """Line ends of any kind."""
+    returns = text.count(b"\r")
+    return text.count(b"\n") + (returns and returns - text.count(b"\r\n"))
 
 
 def _guessed(name: str, content: bytes, wanted: Sequence[str]) -> tuple[bytes, str]:

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 
@@ -14,8 +15,7 @@ import pyarrow.csv
 from calib_core.errors import InputError
 from calib_monitor.config import FileFormat
 from calib_monitor.files.column import Column, trimmed
-from calib_monitor.files.content import count_lines
-from calib_monitor.files.decoding import as_utf8
+from calib_monitor.files.decoding import as_utf8, count_lines
 from calib_monitor.files.layout import HEAD_ROWS, Header, find_header, has_row_names
 from calib_monitor.files.refusals import limit_rows
 from calib_monitor.files.table import Table
@@ -102,13 +102,11 @@ def _head_rows(head: list[str], separator: str) -> tuple[list[list[str]], list[i
     """The first rows, and the line on which each ends."""
     reader = csv.reader(head, delimiter=separator, skipinitialspace=True)
     rows, ends = [], []
-    try:
+    # The rows so far may hold the header. Reading the body then reports the fault.
+    with suppress(csv.Error):
         for row in reader:
             rows.append(_fields(row, separator))
             ends.append(reader.line_num)
-    except csv.Error:
-        # The rows so far may hold the header. Reading the body then reports the fault.
-        return rows, ends
     return rows, ends
 
 

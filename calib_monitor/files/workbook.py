@@ -20,10 +20,11 @@ from python_calamine import (
 from calib_core.errors import InputError
 from calib_monitor.config import FileFormat, near_miss
 from calib_monitor.files.column import Column, trimmed
-from calib_monitor.files.content import ZIP
 from calib_monitor.files.layout import HEAD_ROWS, Header, find_header, folded
 from calib_monitor.files.refusals import ambiguous, damaged, limit_unpacked
 from calib_monitor.files.table import Table
+
+ZIP, OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 #: What the reader takes for each cell of a sheet's rectangle, be it empty or not.
 _CELL_BYTES = 32

@@ -18,9 +18,9 @@ __all__ = ["Source", "open_source", "peek"]
 def open_source(monitor: Monitor, folder: Path) -> Iterator[Source]:
     """The monitor's source, with every name checked. Relative paths start at `folder`."""
     if monitor.source.file:
-        from calib_monitor.sources.file_changes import CurrentFiles
+        from calib_monitor.sources.file import FileSource
 
-        with closing(CurrentFiles(monitor)) as source:
+        with closing(FileSource(monitor)) as source:
             yield source
     else:
         from calib_monitor.sources.database import Database
@@ -34,8 +34,7 @@ def open_source(monitor: Monitor, folder: Path) -> Iterator[Source]:
 def peek(source: SourceConfig, folder: Path, rows: int = 1000) -> pd.DataFrame:
     """The first rows of a table or query. NUMERIC columns come as floats."""
     from calib_monitor.sources.database import Database
-    from calib_monitor.sources.expressions import listed
-    from calib_monitor.sources.relations import find_relation
+    from calib_monitor.sources.relations import find_relation, listed
 
     with closing(Database(source, folder)) as database:
         relation = find_relation(database, source, "source")

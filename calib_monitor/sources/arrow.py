@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from calib_monitor.secrets import describe
 from calib_monitor.sources.database import Database
-from calib_monitor.sources.expressions import Select
+from calib_monitor.sources.relations import Select
 from calib_monitor.store.upgrade import VERSION_TABLE
 
 #: SQLite's reader guesses each column's type from its first batch.
@@ -42,16 +42,8 @@ def _sqlite(database: Database, sql: str) -> pa.Table | None:
     if database.use(lambda connection: sa.inspect(connection).has_table(VERSION_TABLE)):
         return None
     uri = f"{database.engine.url.database}?mode=ro"
-    driver = import_module("adbc_driver_sqlite.dbapi")
-
-    def work() -> pa.Table:
-        with driver.connect(uri, autocommit=True) as link, link.cursor() as cursor:
-            for statement in database.opening:
-                _fetch(cursor, statement)
-            cursor.adbc_statement.set_options(**{"adbc.sqlite.query.batch_rows": str(BATCH_ROWS)})
-            return _fetch(cursor, sql)
-
-    return database.in_time(work)
+    batches = {"adbc.sqlite.query.batch_rows": str(BATCH_ROWS)}
+    return _through_adbc(database, sql, uri, batches, autocommit=True)
 
 
 def _postgresql(database: Database, sql: str) -> pa.Table:
@@ -59,13 +51,20 @@ def _postgresql(database: Database, sql: str) -> pa.Table:
     options = {**database.connect_arguments, **options}
     options.pop("context", None)
     uri = import_module("psycopg.conninfo").make_conninfo(**options)
-    driver = import_module("adbc_driver_postgresql.dbapi")
+    return _through_adbc(database, sql, uri, {})
+
+
+def _through_adbc(
+    database: Database, sql: str, uri: str, options: dict[str, str], *, autocommit: bool = False
+) -> pa.Table:
+    driver = import_module(f"adbc_driver_{database.backend}.dbapi")
 
     def work() -> pa.Table:
-        with driver.connect(uri) as link, link.cursor() as cursor:
+        with driver.connect(uri, autocommit=autocommit) as link, link.cursor() as cursor:
             for statement in database.opening:
-                _fetch(cursor, statement)
-            return _fetch(cursor, sql)
+                cursor.execute(statement).fetch_arrow_table()
+            cursor.adbc_statement.set_options(**options)
+            return cursor.execute(sql).fetch_arrow_table()
 
     return database.in_time(work)
 
@@ -77,11 +76,6 @@ def _duckdb(database: Database, sql: str) -> pa.Table:
         return cursor.to_arrow_table()
 
     return database.use(work)
-
-
-def _fetch(cursor: Any, sql: str) -> pa.Table:
-    cursor.execute(sql)
-    return cursor.fetch_arrow_table()
 
 
 _READERS: dict[str, Callable[[Database, str], pa.Table | None]] = {

@@ -10,12 +10,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from calib_core.arrays import Floats, Ints
+from calib_core.arrays import Bools, Floats, Ints
 from calib_monitor.limits import LARGEST
 from calib_monitor.periods import Period
 
 UNDATED_ROWS = 1000
 OUTCOME_LABELS = 50
+
+Days = NDArray[np.datetime64]
 
 
 @dataclass(frozen=True)
@@ -101,9 +103,12 @@ class Events:
     #: How many events it stands for, which is never 0; NaN where its value is missing.
     count: Floats
     #: The local day on which they became known; NaT where that is missing or unreadable.
-    known_on: NDArray[np.datetime64]
+    known_on: Days
     #: The local day of the row's own time.
-    row_day: NDArray[np.datetime64]
+    row_day: Days
+
+    def only(self, chosen: Ints | Bools) -> "Events":
+        return Events(*(column[chosen] for column in vars(self).values()))
 
 
 def countable(values: Floats) -> Floats:
@@ -111,12 +116,24 @@ def countable(values: Floats) -> Floats:
     return np.where(np.abs(values) < LARGEST, values, np.nan)
 
 
-def own_events(
-    outcome: Floats, counted: Floats, known_on: NDArray[np.datetime64], days: NDArray[np.datetime64]
-) -> Events:
+def own_events(outcome: Floats, counted: Floats, known_on: Days, days: Days) -> Events:
     """The events of rows that hold their own outcome. `counted` is what the source makes of it."""
     row = np.flatnonzero((counted != 0) & ((np.abs(outcome) > 0) | ~np.isnan(counted)))
     return Events(row, counted[row], known_on[row], days[row])
+
+
+def paired_events(
+    own: Ints, theirs: Ints, count: Floats, known_on: Days, days: Days, *, earliest: bool
+) -> Events:
+    """An entry for each pair of a row and an outcome with its key, or just for the `earliest`."""
+    rows = pd.DataFrame({"key": own, "row": np.arange(len(own))})
+    outcomes = pd.DataFrame({"key": theirs, "entry": np.arange(len(theirs))})
+    pairs = rows.merge(outcomes[theirs >= 0], on="key")
+    row, entry = pairs["row"].to_numpy(), pairs["entry"].to_numpy()
+    found = Events(row, count[entry], known_on[entry], days[row])
+    # As an integer NaT is the least of all: an event without a time may have been the first.
+    found = found.only(np.lexsort((found.known_on.view(np.int64), row)))
+    return found.only(np.unique(found.row, return_index=True)[1]) if earliest else found
 
 
 #: Events by their row's period, and by the period in which they became known: None if no time says.

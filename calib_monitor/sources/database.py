@@ -8,17 +8,8 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
 
-from sqlalchemy import (
-    DOUBLE_PRECISION,
-    URL,
-    Connection,
-    Executable,
-    NullPool,
-    create_engine,
-    event,
-    exc,
-    select,
-)
+import sqlalchemy as sa
+from sqlalchemy import Connection, exc
 
 from calib_core.errors import CalibwatchError
 from calib_monitor.config import SourceConfig, near_miss
@@ -57,17 +48,17 @@ class Database:
             if file is None:
                 raise ConfigError("source.url: name a file, as in sqlite:///warehouse.db")
             url, self._turn = _unwritable(url, file), _TURNS.setdefault(file, threading.Lock())
-        pooling: dict[str, Any] = {"poolclass": NullPool} if file else {"pool_pre_ping": True}
+        pooling: dict[str, Any] = {"poolclass": sa.NullPool} if file else {"pool_pre_ping": True}
         try:
-            self.engine = create_engine(url, **pooling, connect_args=self.connect_arguments)
+            self.engine = sa.create_engine(url, **pooling, connect_args=self.connect_arguments)
         except (exc.SQLAlchemyError, ValueError) as error:
             raise ConfigError(f"source.url: {describe(error)}") from None
-        event.listen(self.engine, "connect", lambda new, _: self.dialect.prepare(new))
+        sa.event.listen(self.engine, "connect", lambda new, _: self.dialect.prepare(new))
 
     def settle_spelling(self) -> None:
         """Some databases know only DOUBLE PRECISION, though their dialects write DOUBLE."""
         if type(self.dialect) is Dialect:
-            probe = select(self.dialect.double(constant(1)))
+            probe = sa.select(self.dialect.double(constant(1)))
 
             def refused(connection: Connection) -> bool:
                 try:
@@ -79,7 +70,7 @@ class Database:
                 return False
 
             if self.use(refused):
-                self.dialect = Dialect(DOUBLE_PRECISION())
+                self.dialect = Dialect(sa.DOUBLE_PRECISION())
 
     def close(self) -> None:
         with suppress(OverdueError):
@@ -134,7 +125,7 @@ class Database:
                 with suppress(Exception):
                     within(1, lambda: self.dialect.cancel(busy[0]))
 
-    def stream(self, statement: Executable, consume: Callable[[Chunks], T]) -> T:
+    def stream(self, statement: sa.Executable, consume: Callable[[Chunks], T]) -> T:
         """What `consume` makes of the result's rows, given a few thousand at a time."""
         streams = self.engine.dialect.supports_server_side_cursors
         end = time.monotonic() + self._server_seconds
@@ -152,7 +143,7 @@ class Database:
 
         return self.use(work)
 
-    def rows(self, statement: Executable) -> list[Sequence[Any]]:
+    def rows(self, statement: sa.Executable) -> list[Sequence[Any]]:
         return self.stream(statement, lambda chunks: list(chain.from_iterable(chunks)))
 
     def _connect(self) -> Connection:
@@ -186,6 +177,6 @@ def _require(file: Path) -> None:
         raise ConfigError(f"source.url: there is no database at {file}{cure}")
 
 
-def _unwritable(url: URL, file: Path) -> URL:
+def _unwritable(url: sa.URL, file: Path) -> sa.URL:
     """A SQLite URL in a form that can neither create the file nor write to it."""
     return url.set(database=file.as_uri()).update_query_dict({"mode": "ro", "uri": "true"})

@@ -1,103 +1,112 @@
-"""A monitor's rows in a file, with their outcomes there or in a second one."""
+"""A monitor's rows in a file or a folder, with their outcomes there or in a second one."""
 
-import math
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
-import numpy as np
-import pandas as pd
+import pyarrow as pa
 
-from calib_core.arrays import Ints
-from calib_monitor.config import FileFormat, Monitor
-from calib_monitor.errors import ConfigError
-from calib_monitor.files import Table, read_table
+from calib_core.errors import InputError
+from calib_monitor.config import Monitor
+from calib_monitor.errors import ConfigError, TransientError
+from calib_monitor.files import AmbiguityError, Table, read_table
+from calib_monitor.files.folder import Folder, Part, find_folder, stack
+from calib_monitor.files.reading import read_parts
+from calib_monitor.numbers import listing
 from calib_monitor.periods import Period
-from calib_monitor.sources.base import OUTCOME_LABELS, UNDATED_ROWS, Rows, Survey, Totals, Triangle
-from calib_monitor.sources.file_join import OutcomeTable, join_outcomes
-from calib_monitor.sources.file_rows import (
-    divide,
-    eventful,
-    events_of,
-    outcome_labels,
-    reading_remarks,
-    rows_of,
-    take,
-    undated_rows,
-)
+from calib_monitor.sources.base import Rows, Survey, Triangle
+from calib_monitor.sources.file_contents import Contents
+from calib_monitor.sources.file_join import OutcomeTable
+
+#: Small files are taken together, until their cells have this size.
+CHUNK_BYTES = 32 * 2**20
+#: So many rows of so many chunks are kept, to settle what another leaves in doubt.
+_SAMPLE_ROWS, _SAMPLES = 500, 50
 
 
 class FileSource:
-    """The files are read once, so that a survey and its rows agree even if they change."""
+    """The files are read once, and again when they have changed. So rows can contradict a survey
+    that was taken halfway through a reload, as they would in a database."""
 
-    def __init__(
-        self, monitor: Monitor, table: Table | None = None, outcomes: OutcomeTable | None = None
-    ) -> None:
-        """A folder gives some of its rows as `table`, with the `outcomes` that all share."""
-        columns, zone = monitor.columns, monitor.calendar.zone
-        if table is None:
-            assert monitor.source.file is not None
-            outcomes = read_outcomes(monitor)
-            table = read_table(monitor.source.file, wanted_columns(monitor), monitor.source)
-        extra = [n for e in monitor.quality.expectations for n in e.columns_among(table.names)]
-        rows = rows_of(table, columns.id, columns.numbers, monitor.segments, extra, monitor.event)
-        periods, position = divide(table.days(columns.time, zone), monitor.period)
-        rows = replace(rows, period=position)
-        remarks = reading_remarks(table, rows, columns.numbers, columns.time, monitor.period)
-        self._notes = (*table.notes, *remarks)
-        if outcomes:
-            rows = join_outcomes(rows, periods, table, outcomes, monitor)
-            self._notes += tuple(f"{outcomes.table.name}: {note}" for note in outcomes.table.notes)
-        elif columns.outcome_time:
-            timed = events_of(table, rows, columns.time, columns.outcome_time, zone)
-            rows = replace(rows, events=timed)
-        #: By period, the rows of each outcome label.
-        self.labels: dict[Period, Counter[str]] = {}
-        if monitor.event and columns.outcome:
-            found = outcome_labels(table, columns.outcome, position)
-            self.labels = {period: found[at] for at, period in enumerate(periods)}
-        self._rows, self._kind = rows, monitor.period
-        self._undated = undated_rows(rows, table, columns.time)
-        members = pd.Series(position).groupby(position).indices
-        self._members: Mapping[Period, Ints] = {
-            period: np.asarray(members[n]) for n, period in enumerate(periods)
-        }
-        _, *terms = rows.summed()
-        self._totals = {
-            period: Totals(len(own), *(math.fsum(line[own].tolist()) for line in terms))
-            for period, own in self._members.items()
-        }
+    def __init__(self, monitor: Monitor, table: Table | None = None) -> None:
+        """`table` stands for the scored rows, where the caller has already read them."""
+        if monitor.event and monitor.outcomes:
+            raise ConfigError(
+                "event names labels of columns.outcome; to count only some outcomes, leave the "
+                "others out of outcomes.file"
+            )
+        self._monitor, self._table = monitor, table
+        places = [monitor.source if table is None else None, monitor.outcomes]
+        self._paths = [place.file for place in places if place and place.file]
+        self._contents = Contents(monitor)
+        #: The files as they were read; None after a failure.
+        self._parts: set[Part] | None = None
+        self._current(first=True)
+
+    def close(self) -> None:
+        self._contents.close()
 
     def survey(self, since: Period | None) -> Survey:
-        totals = {p: found for p, found in self._totals.items() if since is None or p >= since}
-        first = sorted(self._undated, key=lambda row: row.id)[:UNDATED_ROWS]
-        labels = sum((self.labels[p] for p in totals if p in self.labels), Counter[str]())
-        commonest = dict(labels.most_common(OUTCOME_LABELS))
-        return Survey(totals, len(self._undated), tuple(first), commonest, self._notes)
+        return self._current().survey(since)
 
     def triangle(self, since: Period | None) -> Triangle:
-        if (events := self._rows.events) is None:
-            return {}
-        cohorts, cohort = divide(events.row_day, self._kind)
-        periods, known = divide(events.known_on, self._kind)
-        cells = pd.Series(events.count).groupby([cohort, known]).sum()
-        return {
-            (cohorts[row], periods[column] if column >= 0 else None): count
-            for (row, column), count in zip(cells.index, cells.tolist(), strict=True)
-            if row >= 0 and (since is None or cohorts[row] >= since)
-        }
+        cells = self._current().triangle
+        return {cell: count for cell, count in cells.items() if since is None or cell[0] >= since}
 
     def read(self, periods: Sequence[Period], *, events: bool = False) -> Rows:
-        rows = self._rows if events else replace(self._rows, events=None)
-        none = np.empty(0, dtype=np.int64)
-        members = [self._members.get(period, none) for period in periods]
-        position = np.repeat(np.arange(len(members)), [len(own) for own in members])
-        surveyed = [self._totals.get(period, Totals()) for period in periods]
-        found = take(rows, np.concatenate([none, *members]))
-        return replace(found, period=position, surveyed=surveyed)
+        rows = self._current().rows(periods)
+        return rows if events else replace(rows, events=None)
 
     def read_eventful(self, periods: Sequence[Period]) -> Rows:
-        return eventful(self.read(periods, events=True))
+        return self._current().rows(periods, eventful=True)
+
+    def _current(self, *, first: bool = False) -> Contents:
+        if (parts := _listed(self._paths)) == self._parts:
+            return self._contents
+        self.close()
+        self._contents, self._parts = Contents(self._monitor), None
+        changed = f"the files in {' and '.join(map(str, self._paths))} changed while they were read"
+        try:
+            self._load()
+            # A file that has only arrived spoils nothing, and the next read takes it in.
+            if not parts <= _listed(self._paths):
+                raise TransientError(f"{changed}; try again once they are written")
+        except BaseException as error:
+            self.close()
+            if isinstance(error, InputError) and (not first or _listed(self._paths) != parts):
+                raise TransientError(f"{changed}: {error}") from None
+            raise
+        self._parts = parts
+        return self._contents
+
+    def _load(self) -> None:
+        monitor, contents = self._monitor, self._contents
+        outcomes = OutcomeTable(monitor.outcomes, monitor.source) if monitor.outcomes else None
+        if self._table is not None:
+            contents.add(self._table, outcomes)
+        elif folder := find_folder(path := self._paths[0]):
+            self._load_folder(folder, outcomes)
+        else:
+            contents.add(read_table(path, wanted_columns(monitor), monitor.source), outcomes)
+
+    def _load_folder(self, folder: Folder, outcomes: OutcomeTable | None) -> None:
+        monitor, contents = self._monitor, self._contents
+        contents.notes |= dict.fromkeys(folder.notes)
+        samples: list[Table] = []
+        in_doubt: list[Part] = []
+        for members, table in _chunks(folder.parts, monitor):
+            try:
+                contents.add(table, outcomes)
+            except AmbiguityError:
+                in_doubt += members
+                continue
+            if len(samples) < _SAMPLES:
+                samples.append(replace(table.spread(_SAMPLE_ROWS), name=members[0].name))
+        # A month's file may hold only dates such as 01/02/2024, which the others settle.
+        precedent = stack("", samples, ()) if samples and in_doubt else None
+        for _, table in _chunks(in_doubt, monitor):
+            contents.add(replace(table, precedent=precedent), outcomes)
 
 
 def wanted_columns(monitor: Monitor) -> list[str]:
@@ -106,21 +115,26 @@ def wanted_columns(monitor: Monitor) -> list[str]:
     return [*wanted, *filter(None, [columns.outcome_time])]
 
 
-def read_outcomes(monitor: Monitor) -> OutcomeTable | None:
-    if not (outcomes := monitor.outcomes):
-        return None
-    if monitor.event:
-        raise ConfigError(
-            "event names labels of columns.outcome; to count only some outcomes, leave the others "
-            "out of outcomes.file"
-        )
-    assert outcomes.file is not None
-    wanted = [*outcomes.key, *filter(None, [outcomes.value, outcomes.time])]
-    return OutcomeTable(read_table(outcomes.file, wanted, _inherited(outcomes, monitor.source)))
+def _listed(paths: Sequence[Path]) -> set[Part]:
+    parts: set[Part] = set()
+    for path in paths:
+        # Reading tells what is wrong with a path.
+        with suppress(InputError, OSError):
+            if folder := find_folder(path):
+                parts.update(folder.parts)
+            elif path.is_file():
+                parts.add(Part.at(path, path.name))
+    return parts
 
 
-def _inherited(outcomes: FileFormat, source: FileFormat) -> FileFormat:
-    """The outcomes are spelled like the source unless they say otherwise."""
-    keys = set(FileFormat.model_fields)
-    own = outcomes.model_dump(include=keys, exclude_none=True)
-    return FileFormat(**source.model_dump(include=keys - {"sheet"}) | own)
+def _chunks(parts: Sequence[Part], monitor: Monitor) -> Iterator[tuple[Sequence[Part], Table]]:
+    tables: list[Table] = []
+    size, wanted = 0, wanted_columns(monitor)
+    for end, table in enumerate(read_parts(parts, wanted, monitor.source), 1):
+        tables.append(table)
+        size += table.bytes
+        if size >= CHUNK_BYTES or end == len(parts):
+            members = parts[end - len(tables) : end]
+            yield members, stack(listing([part.name for part in members], 1), tables, wanted)
+            tables, size = [], 0
+            pa.default_memory_pool().release_unused()

@@ -7,13 +7,13 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from calib_core.arrays import Floats, Ints
+from calib_core.arrays import Ints
 from calib_core.errors import InputError
-from calib_monitor.config import Monitor
+from calib_monitor.config import FileFormat, Monitor, Outcomes
 from calib_monitor.errors import ConfigError
-from calib_monitor.files import Days, Table
+from calib_monitor.files import Table, read_table
 from calib_monitor.periods import Period
-from calib_monitor.sources.base import Events, Rows, countable, row_name
+from calib_monitor.sources.base import Rows, countable, paired_events, row_name
 
 _PADDINGS = (r"^(\d+)\.0+$", r"^0+(\d+)$")
 
@@ -21,10 +21,16 @@ _PADDINGS = (r"^(\d+)\.0+$", r"^0+(\d+)$")
 class OutcomeTable:
     """The outcomes, and the period that each has counted in, since a folder is joined in parts."""
 
-    def __init__(self, table: Table) -> None:
-        self.table = table
+    def __init__(self, outcomes: Outcomes, source: FileFormat) -> None:
+        assert outcomes.file is not None
+        # They are spelled like the source unless they say otherwise.
+        keys = set(FileFormat.model_fields)
+        spelling = source.model_dump(include=keys - {"sheet"})
+        spelling |= outcomes.model_dump(include=keys, exclude_none=True)
+        wanted = [*outcomes.key, *filter(None, [outcomes.value, outcomes.time])]
+        self.table = read_table(outcomes.file, wanted, FileFormat(**spelling))
         #: The ordinal of the period's first day, or 0.
-        self.counted_in = np.zeros(len(table), np.int64)
+        self.counted_in = np.zeros(len(self.table), np.int64)
 
 
 def join_outcomes(
@@ -58,24 +64,10 @@ def join_outcomes(
     if not outcomes.time:
         return rows
     zone = monitor.calendar.zone
-    days = scored.days(monitor.columns.time, zone), events.days(outcomes.time, zone)
-    return replace(rows, events=_events(own, theirs, values, *days, outcomes.aggregate == "any"))
-
-
-def _events(
-    own: Ints, theirs: Ints, counts: Floats, row_day: Days, known_on: Days, first_only: bool
-) -> Events:
-    """An entry for each pair of a scored row and an outcome with its key."""
-    counts = countable(counts)
-    entries = np.flatnonzero((theirs >= 0) & (counts != 0))
-    if first_only:
-        # As an integer NaT is the least of all: an event without a time may have been the first.
-        entries = entries[np.argsort(known_on[entries].astype(np.int64), kind="stable")]
-        entries = entries[np.unique(theirs[entries], return_index=True)[1]]
-    scored = pd.DataFrame({"key": own, "row": np.arange(len(own))})
-    pairs = scored.merge(pd.DataFrame({"key": theirs[entries], "entry": entries}), on="key")
-    row, entry = pairs["row"].to_numpy(), pairs["entry"].to_numpy()
-    return Events(row, counts[entry], known_on[entry], row_day[row])
+    days = events.days(outcomes.time, zone), scored.days(monitor.columns.time, zone)
+    earliest = outcomes.aggregate == "any"
+    found = paired_events(own, theirs, countable(values), *days, earliest=earliest)
+    return replace(rows, events=found.only(found.count != 0))
 
 
 def _key_codes(scored: Table, events: Table, monitor: Monitor) -> tuple[Ints, Ints]:

@@ -2,7 +2,6 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,7 @@ from calib_monitor.files.column import matches
 from calib_monitor.files.numbers import dashes
 from calib_monitor.periods import PERIODS_A_YEAR, Period, PeriodKind
 from calib_monitor.sources import base
-from calib_monitor.sources.base import BadRow, Events, Rows, row_name
+from calib_monitor.sources.base import BadRow, Rows, row_name
 
 #: With fewer rows, the last could equal the sum of the others by chance.
 _ROWS_TO_TELL_TOTALS = 10
@@ -113,13 +112,6 @@ def _ends_in_totals(numbers: pd.DataFrame) -> bool:
         return bool((last != 0).sum() > 1 and np.allclose(last, sums, rtol=1e-3, atol=0))
 
 
-def events_of(table: Table, rows: Rows, time: str, outcome_time: str, zone: ZoneInfo) -> Events:
-    """An entry for each of the table's rows whose outcome is a number other than 0."""
-    outcome = rows.numbers["outcome"].to_numpy()
-    known_on, days = table.days(outcome_time, zone), table.days(time, zone)
-    return base.own_events(outcome, base.countable(outcome), known_on, days)
-
-
 def divide(days: Days, kind: PeriodKind) -> tuple[list[Period], Ints]:
     """The periods that have rows, oldest first, and each row's position there; -1 if undated."""
     distinct, codes = np.unique(days, return_inverse=True)
@@ -145,40 +137,3 @@ def undated_rows(rows: Rows, table: Table, column: str) -> list[BadRow]:
         BadRow(row_name(key) if any(key) else place_of(rows, row), rows.broken.get(row, why))
         for (row, why), key in zip(reasons.items(), ids, strict=True)
     ]
-
-
-def take(rows: Rows, chosen: Ints) -> Rows:
-    """The rows at these positions, numbered afresh."""
-    renumbered = np.full(len(rows.period), -1)
-    renumbered[chosen] = np.arange(len(chosen))
-
-    def part(frame: pd.DataFrame) -> pd.DataFrame:
-        return frame.take(chosen).reset_index(drop=True)
-
-    texts = {role: text.set_axis(renumbered[text.index]) for role, text in rows.unreadable.items()}
-    return Rows(
-        ids=part(rows.ids),
-        period=rows.period[chosen],
-        numbers=part(rows.numbers),
-        unreadable={role: text[text.index >= 0] for role, text in texts.items()},
-        labels=part(rows.labels),
-        extra=part(rows.extra),
-        places=None if rows.places is None else rows.places[chosen],
-        broken={int(renumbered[n]): why for n, why in rows.broken.items() if renumbered[n] >= 0},
-        events=rows.events and _renumbered(rows.events, renumbered),
-        files=None if rows.files is None else rows.files[chosen],
-    )
-
-
-def _renumbered(events: Events, positions: Ints) -> Events:
-    row = positions[events.row]
-    kept = np.flatnonzero(row >= 0)
-    kept = kept[np.argsort(row[kept], kind="stable")]
-    return Events(row[kept], events.count[kept], events.known_on[kept], events.row_day[kept])
-
-
-def eventful(rows: Rows) -> Rows:
-    """Those that have an event, or an outcome that cannot be read."""
-    assert rows.events is not None
-    unreadable = rows.unreadable.get("outcome", pd.Series()).index.to_numpy(np.int64)
-    return take(rows, np.union1d(rows.events.row, unreadable))

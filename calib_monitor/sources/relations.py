@@ -1,21 +1,23 @@
-"""A table, a view or a query, found in the database and described."""
+"""A table, a view or a query, found and described, and the forms in which it is selected."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 import sqlalchemy as sa
+from sqlalchemy.types import NullType
 
 from calib_monitor.config import Outcomes, SourceConfig, near_miss
 from calib_monitor.errors import ConfigError
 from calib_monitor.sources.database import Database
 from calib_monitor.sources.dialects import Kind, Sql
-from calib_monitor.sources.expressions import listed
 
 _COMMENT = r"--[^\n]*+|(?>/\*.*?\*/)"
 #: Quoted text or a comment, which stays, or else a semicolon that closes the query.
 _CLOSING = re.compile(rf"""('[^']*'|"[^"]*"|{_COMMENT})|;(?=(?:[\s;]|{_COMMENT})*+$)""", re.DOTALL)
+Select = sa.Select[*tuple[Any, ...]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,3 +135,24 @@ def _tables(catalog: sa.Inspector, schema: str | None) -> list[str]:
         with suppress(AttributeError, NotImplementedError):
             names.update(getattr(catalog, f"get_{kind}_names")(schema))
     return sorted(names)
+
+
+def listed(columns: Sequence[Sql], origin: sa.FromClause, *conditions: Sql) -> Select:
+    """The columns as c0, c1 and so on, with their values as the driver gives them."""
+    named = (sa.type_coerce(column, NullType()).label(f"c{i}") for i, column in enumerate(columns))
+    return sa.select(*named).select_from(origin).where(*conditions)
+
+
+def grouped(rows: Select, keys: int, total: Callable[[Sql], Sql] = sa.func.sum) -> Select:
+    """For each group of the first `keys` columns: those, its count, and the others' totals.
+
+    It groups a subquery, since not every database groups by a position or by an expression.
+    """
+    inner = rows.subquery()
+    by, others = list(inner.c)[:keys], list(inner.c)[keys:]
+    return listed([*by, sa.func.count(), *map(total, others)], inner).group_by(*by)
+
+
+def whole(total: Callable[[Sql], Sql]) -> Callable[[Sql], Sql]:
+    """An aggregate that is null if any of its values is. SQL's own would skip those."""
+    return lambda value: sa.case((sa.func.count(value) == sa.func.count(), total(value)))

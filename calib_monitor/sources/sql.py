@@ -2,8 +2,8 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Sequence
-from datetime import date
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import chain, groupby
 from operator import itemgetter
 from typing import Any
@@ -12,24 +12,18 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from calib_core.arrays import Bools, Floats
+from calib_core.arrays import Bools, Ints
 from calib_monitor.config import Monitor
 from calib_monitor.errors import ConfigError
 from calib_monitor.limits import LARGEST
 from calib_monitor.periods import Period
 from calib_monitor.sources import base, cells
 from calib_monitor.sources.arrow import read_arrow
-from calib_monitor.sources.base import BadRow, Events, Rows, Survey, Totals, Triangle, row_name
+from calib_monitor.sources.base import BadRow, Rows, Survey, Totals, Triangle, row_name
 from calib_monitor.sources.database import Chunks, Database
 from calib_monitor.sources.dialects import Kind
-from calib_monitor.sources.expressions import Select
-from calib_monitor.sources.sql_events import (
-    days_of,
-    joined_events,
-    repeats,
-    rows_with_events,
-)
-from calib_monitor.sources.sql_triangle import count_triangle
+from calib_monitor.sources.relations import Select
+from calib_monitor.sources.sql_events import Parts, count_triangle, days_of, joined_events, repeats
 from calib_monitor.sources.statements import Statements
 from calib_monitor.sources.time_column import FIRST_DAY
 
@@ -49,7 +43,6 @@ class SqlSource:
         #: The statuses that the survey found and that are no event, as the database spells them.
         self._quiet: set[object] = set()
         self._event = set(map(base.plain, monitor.event))
-        self._earliest = monitor.outcomes is not None and monitor.outcomes.aggregate == "any"
         probe = self._statements.rows(FIRST_DAY, FIRST_DAY).limit(0)
         place = "source and outcomes" if monitor.outcomes else "source"
         database.use(lambda connection: connection.execute(probe).close(), place, ConfigError)
@@ -63,12 +56,13 @@ class SqlSource:
         for slot, *group in rows(statements.totals(since.start if since else None)):
             spelled = group.pop(0) if statements.statuses else None
             status = base.label_of(cells.as_text(spelled) or "")
-            if spelled is not None and not self._is_event(status):
+            is_event = base.plain(status) in self._event
+            if spelled is not None and not is_event:
                 self._quiet.add(spelled)
             if (period := self._slots.period(slot)) is None:
                 undated[slot] += group[0]
             elif not (since and period < since):
-                groups[period].append((self._is_event(status), *group))
+                groups[period].append((is_event, *group))
                 labels[status] += group[0]
         for slot, count in rows(statements.counts_before(since.start)) if since else ():
             if self._slots.period(slot) is None:
@@ -76,12 +70,8 @@ class SqlSource:
         totals = {period: self._added(groups[period]) for period in sorted(groups)}
         self._surveyed |= totals
         del labels[""]
-        return Survey(
-            totals,
-            undated.total(),
-            self._undated_rows(set(undated)),
-            outcome_labels=dict(labels.most_common(base.OUTCOME_LABELS)),
-        )
+        commonest = dict(labels.most_common(base.OUTCOME_LABELS))
+        return Survey(totals, undated.total(), self._undated_rows(set(undated)), commonest)
 
     def _added(self, groups: Sequence[Sequence[Any]]) -> Totals:
         is_event, counts, *parts = zip(*groups, strict=True)
@@ -92,9 +82,6 @@ class SqlSource:
         outcome = sums.get("outcome", float(np.dot(is_event, counts)))
         volume = sums.get("exposure", sums.get("weight", float(sum(counts))))
         return Totals(sum(counts), sums["prediction"], outcome, volume)
-
-    def _is_event(self, status: object) -> bool:
-        return base.plain(cells.as_text(status) or "") in self._event
 
     def _undated_rows(self, slots: set[object]) -> tuple[BadRow, ...]:
         if not slots:
@@ -127,9 +114,7 @@ class SqlSource:
     def triangle(self, since: Period | None) -> Triangle:
         if self._statements.known is None:
             return {}
-        return count_triangle(
-            self._database, self._statements, since, self._is_event, earliest=self._earliest
-        )
+        return count_triangle(self._database, self._statements, since, self._event)
 
     def read(self, periods: Sequence[Period], *, events: bool = False) -> Rows:
         return self._read(periods, events=events and bool(self._statements.known), eventful=False)
@@ -139,9 +124,9 @@ class SqlSource:
 
     def _read(self, periods: Sequence[Period], *, events: bool, eventful: bool) -> Rows:
         statements, quiet = self._statements, sorted(self._quiet, key=str) if eventful else []
-        span = _days(periods)
+        span = (periods[0].start, periods[-1].end) if periods else (FIRST_DAY, FIRST_DAY)
         if events:
-            statement = rows_with_events(statements, *span, eventful=eventful, quiet=quiet)
+            statement = statements.rows_with_events(*span, eventful=eventful, quiet=quiet)
         else:
             statement = statements.rows(*span)
         surveyed = [self._surveyed.get(period, Totals()) for period in periods]
@@ -164,40 +149,37 @@ class SqlSource:
         if not wanted.all():
             packed = [_only(parts, wanted) for parts in packed]
             position, extra = position[wanted], extra[wanted].reset_index(drop=True)
-        slots = packed.pop(0)
-        ids = {name: packed.pop(0) for name in statements.ids}
-        values = {role: packed.pop(0) for role in statements.numbers}
-        read = {
-            role: cells.numbers(parts, words=role == "outcome") for role, parts in values.items()
-        }
-        numbers = {role: floats for role, (floats, _) in read.items()}
-        summands = {role: cells.numbers(packed.pop(0))[0] for role in statements.doubtful}
-        unsettled = [role for role in statements.summed if role not in summands]
-        if more := [role for role in unsettled if _in_doubt(values[role], numbers[role])]:
-            # Only its values show that a column of SQLite holds text.
+        fields = iter(packed)
+        slots = next(fields)
+        ids: dict[str, Parts] = {name: next(fields) for name in statements.ids}
+        rows = replace(self._rows(position, ids, fields, extra), surveyed=surveyed)
+        if more := _in_doubt(rows, statements, packed[1 + len(ids) :]):
             statements.doubtful += more
             return self._read(periods, events=events, eventful=eventful)
-        if statements.statuses:
-            numbers["outcome"] = base.event_outcomes(
-                cells.labels(packed.pop(0)), self._monitor.event
-            )
-        labels = {name: cells.labels(packed.pop(0)) for name in statements.labels}
-        found = None
-        if events and (known := statements.known):
-            days = days_of(self._slots, slots)
-            if statements.join:
-                found = joined_events([*ids.values()], days, lines, known, earliest=self._earliest)
-                numbers["outcome"] += np.bincount(found.row, found.count, len(position))
-                if self._monitor.counts_claims:
-                    numbers["exposure"] += np.bincount(found.row, minlength=len(position))
-                summands = {r: s for r, s in summands.items() if r not in statements.join.numbers}
-                found = Events(*(column[found.count != 0] for column in vars(found).values()))
-            else:
-                counted = summands.get("outcome", base.countable(numbers["outcome"]))
-                found = base.own_events(
-                    numbers["outcome"], counted, days_of(known, packed.pop(0)), days
-                )
-        index = pd.RangeIndex(len(position))
+        if not (events and (known := statements.known)):
+            return rows
+        days, outcome = days_of(self._slots, slots), rows.numbers["outcome"].to_numpy()
+        if not statements.join:
+            counted = rows.summands.get("outcome", base.countable(outcome))
+            known_on = days_of(known, next(fields))
+            return replace(rows, events=base.own_events(outcome, counted, known_on, days))
+        found = joined_events([*ids.values()], days, lines, known, earliest=statements.earliest)
+        rows.numbers["outcome"] += np.bincount(found.row, found.count, len(days))
+        if self._monitor.counts_claims:
+            rows.numbers["exposure"] += np.bincount(found.row, minlength=len(days))
+        return replace(rows, events=found.only(found.count != 0))
+
+    def _rows(
+        self, position: Ints, ids: dict[str, Parts], fields: Iterator[Parts], extra: pd.DataFrame
+    ) -> Rows:
+        """It takes the `fields` from the numbers to the labels."""
+        statements, index = self._statements, pd.RangeIndex(len(position))
+        read = {r: cells.numbers(next(fields), words=r == "outcome") for r in statements.numbers}
+        numbers = {role: values for role, (values, _) in read.items()}
+        summands = {role: cells.numbers(next(fields))[0] for role in statements.doubtful}
+        if event := self._monitor.event:
+            numbers["outcome"] = base.event_outcomes(cells.labels(next(fields)), event)
+        labels = {name: cells.labels(next(fields)) for name in statements.labels}
         return Rows(
             ids=pd.DataFrame({name: cells.ids(ids[name]) for name in ids}, index, copy=False),
             period=position,
@@ -205,9 +187,7 @@ class SqlSource:
             unreadable={role: texts for role, (_, texts) in read.items() if len(texts)},
             labels=pd.DataFrame(labels, index, copy=False),
             extra=extra,
-            events=found,
             summands=summands,
-            surveyed=surveyed,
         )
 
     def _fetch_arrow(self, statement: Select) -> _Fetched | None:
@@ -239,14 +219,15 @@ class SqlSource:
         return packed, pd.DataFrame(extra, pd.RangeIndex(sum(map(len, packed[0]))))
 
 
-def _days(periods: Sequence[Period]) -> tuple[date, date]:
-    return (periods[0].start, periods[-1].end) if periods else (FIRST_DAY, FIRST_DAY)
-
-
-def _in_doubt(parts: Sequence[pa.Array], values: Floats) -> bool:
-    """Whether the database may add up other numbers than these. SQLite includes the limit."""
-    texts = any(part.type == pa.string() for part in parts)
-    return texts or bool((np.abs(values) == LARGEST).any())
+def _in_doubt(rows: Rows, statements: Statements, numbers: Sequence[Parts]) -> list[str]:
+    """The roles for which only the values show that SQLite may add up other numbers than these."""
+    return [
+        role
+        for (role, column), parts in zip(statements.numbers.items(), numbers, strict=False)
+        if column.kind is Kind.ANY and role in {*statements.summed} - {*statements.doubtful}
+        if any(part.type == pa.string() for part in parts)
+        or (rows.numbers[role].abs() == LARGEST).any()
+    ]
 
 
 def _only(parts: Sequence[pa.Array], wanted: Bools) -> list[pa.Array]:

@@ -1,61 +1,43 @@
-"""When the events of rows in a database became known."""
+"""When the events of rows in a database became known: row by row, and counted by period.
 
-from collections.abc import Sequence
-from datetime import date
+Only Python knows a slot's period. So to count them, the events' distinct slots are fetched first,
+and the statement that counts is told which ranges of them make each period.
+"""
+
+from collections import defaultdict
+from collections.abc import Container, Sequence
+from functools import cache
+from itertools import chain, groupby
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import sqlalchemy as sa
-from numpy.typing import NDArray
 
 from calib_core.arrays import Bools
+from calib_monitor.periods import Period
 from calib_monitor.sources import cells
-from calib_monitor.sources.base import Events
-from calib_monitor.sources.dialects import Kind, constant
-from calib_monitor.sources.expressions import Select, grouped, listed
-from calib_monitor.sources.relations import Column
+from calib_monitor.sources.base import Days, Events, Triangle, paired_events, plain
+from calib_monitor.sources.database import Chunks, Database
+from calib_monitor.sources.dialects import Sql, constant
+from calib_monitor.sources.relations import Select, grouped, listed, whole
 from calib_monitor.sources.sql_join import present
-from calib_monitor.sources.statements import LIST_VALUES, Statements
+from calib_monitor.sources.statements import Statements
 from calib_monitor.sources.time_column import Slots
 
 Parts = Sequence[pa.Array]
-Days = NDArray[np.datetime64]
+#: The branches of one CASE. They are nested, so that a slot meets few of them.
+BRANCHES = 16
+
+#: The first and the last of some neighbouring slots, and the number of their period.
+_Range = tuple[object, object, int]
 
 
 def days_of(slots: Slots, column: Parts) -> Days:
     """The local day of each slot; NaT where it has none."""
     distinct, codes = cells.coded(column)
     return np.array([slots.day(slot) for slot in distinct.to_pylist()], "datetime64[D]")[codes]
-
-
-def rows_with_events(
-    statements: Statements, start: date, end: date, *, eventful: bool, quiet: Sequence[object] = ()
-) -> Select:
-    """As `Statements.rows`, with the slot of each row's event before the extras.
-
-    With a join, a row comes once for each of its distinct events, and has that event's slot, value
-    if any, and copies. What the join provides is then 0.
-
-    `eventful` leaves out rows that surely have no event, as those of a `quiet` status.
-    """
-    join, known, zero = statements.join, statements.known, constant(0)
-    assert known is not None
-    origin, numbers, events = statements.scored.sql, statements.numbers, [known.sql]
-    if join:
-        details = [known.sql, *([statements.summand(join.value)] if join.value else [])]
-        origin, columns = join.to(grouped(join.keyed(details), join.width + len(details)))
-        numbers = numbers | dict.fromkeys(join.numbers, Column(zero, Kind.NUMBER))
-        events, has_one = columns[join.width :], present(columns[-1])
-    elif (status := statements.status) is not None:
-        has_one = status.not_in(quiet[:LIST_VALUES]) if quiet else status.is_not(None)
-    else:
-        outcome = numbers["outcome"]
-        nonzero = sa.func.coalesce(statements.summand(outcome), constant(1)) != zero
-        has_one = outcome.sql.is_not(None) & nonzero
-    within = statements.slots.between(start, end)
-    condition = statements.dialect.among(has_one, [within]) if eventful else within
-    return listed(statements.columns(numbers, events), origin, condition)
 
 
 def repeats(rows: Sequence[Parts], events: Sequence[Parts]) -> Bools:
@@ -72,31 +54,107 @@ def _numbered(columns: Sequence[Parts]) -> "pd.Series[int]":
 def joined_events(
     ids: Sequence[Parts], row_days: Days, lines: Sequence[Parts], known: Slots, *, earliest: bool
 ) -> Events:
-    """The events of the rows with these ids, from the ids, slot, value and copies of each event.
-
-    Those with a value of 0 are among them.
-    """
-    size, keys = len(row_days), [f"id{i}" for i in range(len(ids))]
-    codes = [cells.coded([*own, *theirs])[1] for own, theirs in zip(ids, lines, strict=False)]
+    """The events of the rows with these ids, from the ids, slot, value and copies of each event."""
+    both = [[*own, *theirs] for own, theirs in zip(ids, lines, strict=False)]
+    own, theirs = np.split(_numbered(both).to_numpy(np.int64), [len(row_days)])
     slots, *values, copies = lines[len(ids) :]
-    found = pd.DataFrame(
-        {key: column[size:] for key, column in zip(keys, codes, strict=True)}
-        | {
-            "slot": cells.coded(slots)[1],
-            "count": cells.numbers(values[0])[0] if values else 1.0,
-            "copies": cells.numbers(copies)[0].astype(np.int64),
-        }
-    )
+    count = cells.numbers(values[0])[0] if values else np.ones(len(theirs))
     # Rows that share an id have each brought the same lines.
-    found = found.drop_duplicates().reset_index(names="line")
-    rows = pd.DataFrame({key: column[:size] for key, column in zip(keys, codes, strict=True)})
-    found = rows.reset_index(names="row").merge(found, on=keys)
-    row, count = found["row"].to_numpy(np.int64), found["count"].to_numpy(float)
-    known_on = days_of(known, slots)[found["line"].to_numpy()]
-    # As a number, NaT comes before every day.
-    order = np.lexsort((known_on.view(np.int64), row))
-    if earliest:
-        order = order[np.unique(row[order], return_index=True)[1]]
-    else:
-        order = order.repeat(found["copies"].to_numpy()[order])
-    return Events(row[order], count[order], known_on[order], row_days[row[order]])
+    first = np.flatnonzero(~_numbered(lines).duplicated())
+    each = first.repeat(cells.numbers(copies)[0][first].astype(np.int64))
+    known_on = days_of(known, slots)[each]
+    return paired_events(own, theirs[each], count[each], known_on, row_days, earliest=earliest)
+
+
+class _Numbering:
+    """The periods of a time column, numbered from the oldest."""
+
+    def __init__(self, database: Database, slots: Slots, origin: sa.FromClause, *where: Sql):
+        column = listed([slots.sql], origin, *where).subquery().c[0]
+        found = [row[0] for row in database.rows(sa.select(column).distinct().order_by(column))]
+        runs = [(period, list(run)) for period, run in groupby(found, slots.period)]
+        self._periods = sorted({period for period, _ in runs if period})
+        numbers = {period: number for number, period in enumerate(self._periods)}
+        self._ranges = [(run[0], run[-1], numbers[period]) for period, run in runs if period]
+
+    def number(self, slot: Sql) -> Sql:
+        """The number of a slot's period; null if it has none."""
+        return _search(slot, self._ranges) if self._ranges else sa.cast(sa.null(), sa.Integer())
+
+    def period(self, number: Any) -> Period | None:
+        return None if number is None else self._periods[int(number)]
+
+
+def _search(slot: Sql, ranges: Sequence[_Range]) -> Sql:
+    if len(ranges) <= BRANCHES:
+        return sa.case(*((slot.between(_bound(a), _bound(b)), constant(n)) for a, b, n in ranges))
+    size = -(-len(ranges) // BRANCHES)
+    parts = [ranges[i : i + size] for i in range(0, len(ranges), size)]
+    return sa.case(*((slot <= _bound(part[-1][1]), _search(slot, part)) for part in parts))
+
+
+def _bound(slot: object) -> Sql:
+    """Written out, since there may be more than can be bound. Not all dialects write a zone."""
+    return sa.literal(slot, literal_execute=getattr(slot, "tzinfo", None) is None)
+
+
+def count_triangle(
+    database: Database, statements: Statements, since: Period | None, event: Container[str]
+) -> Triangle:
+    """`event` has the plain labels that count."""
+    earliest = statements.earliest
+    join, scored = statements.join, statements.scored.sql
+    assert statements.known is not None
+    recent = statements.since(since.start if since else None)
+    timed = statements.dialect.among(statements.known.time.is_not(None), recent)
+    origin, where = (join.outcomes.sql, []) if join else (scored, [timed])
+    known = _Numbering(database, statements.known, origin, *where)
+    lines = _earliest(statements, known, recent) if earliest else _each(statements, recent)
+    keys = 2 + len(statements.statuses)
+    # Grouped first, so that each slot is worked out once, and not in every branch.
+    by_slot = grouped(lines, keys).subquery()
+    slot, time, *rest = by_slot.c
+    numbers = [slot, time if earliest else known.number(time)]
+    by_period = grouped(listed([*numbers, *rest[: keys - 2], rest[-1]], by_slot), keys)
+    triangle: dict[tuple[Period, Period | None], float] = defaultdict(float)
+
+    def add(chunks: Chunks) -> None:
+        for first, second, *status, _, events in chain.from_iterable(chunks):
+            period = written(first)
+            counts = all(plain(cells.as_text(label) or "") in event for label in status)
+            if period and not (since and period < since) and counts:
+                triangle[period, known.period(second)] += float(events)
+
+    written = cache(statements.slots.period)
+    database.stream(by_period, add)
+    return dict(triangle)
+
+
+def _each(statements: Statements, recent: Sequence[Sql]) -> Select:
+    """A row's slot, its events' slot, and then their number, or else the row's status."""
+    join, slot, scored = statements.join, statements.slots.sql, statements.scored.sql
+    assert statements.known is not None
+    known, zero, among = statements.known.sql, constant(0), statements.dialect.among
+    if join:
+        values = [statements.summand(join.value)] if join.value else []
+        events = join.keyed([known, *values]).where(*(value != zero for value in values))
+        origin, columns = join.to(grouped(events, join.width + 1))
+        time, count, *_ = columns[join.width :]
+        return listed([slot, time, columns[-1]], origin, among(present(count), recent))
+    if statements.status is not None:
+        return listed([slot, known, statements.status], scored, *recent)
+    outcome = statements.summand(statements.numbers["outcome"])
+    return listed([slot, known, outcome], scored, among(outcome != zero, recent))
+
+
+def _earliest(statements: Statements, known: _Numbering, recent: Sequence[Sql]) -> Select:
+    """For each row with events, its slot and the number of the period of the first."""
+    join = statements.join
+    assert join is not None
+    assert statements.known is not None
+    times = grouped(join.keyed([statements.known.sql]), join.width + 1).subquery()
+    *keys, time, _ = times.c
+    numbered = listed([*keys, known.number(time)], times)
+    origin, (*_, count, first) = join.to(grouped(numbered, join.width, whole(sa.func.min)))
+    condition = statements.dialect.among(present(count), recent)
+    return listed([statements.slots.sql, first], origin, condition)

@@ -7,8 +7,15 @@ from sqlalchemy import case, func
 
 from calib_monitor.config import Monitor, Outcomes
 from calib_monitor.sources.dialects import Dialect, Kind, Sql, constant
-from calib_monitor.sources.expressions import Select, grouped, listed, whole
-from calib_monitor.sources.relations import Column, Relation, find_relation
+from calib_monitor.sources.relations import (
+    Column,
+    Relation,
+    Select,
+    find_relation,
+    grouped,
+    listed,
+    whole,
+)
 
 
 class Join:

@@ -11,9 +11,8 @@ from calib_monitor.config import Monitor
 from calib_monitor.errors import ConfigError
 from calib_monitor.sources.database import Database
 from calib_monitor.sources.dialects import Kind, Sql, constant
-from calib_monitor.sources.expressions import Select, grouped, listed
-from calib_monitor.sources.relations import Column, find_relation
-from calib_monitor.sources.sql_join import Join
+from calib_monitor.sources.relations import Column, Select, find_relation, grouped, listed
+from calib_monitor.sources.sql_join import Join, present
 from calib_monitor.sources.time_column import Slots, time_slots
 
 #: Oracle takes no longer list.
@@ -59,6 +58,8 @@ class Statements:
         self.doubtful = [role for role in self.summed if self.numbers[role].kind is Kind.TEXT]
         #: When the events became known, if the config says.
         self.known: Slots | None = None
+        #: A row counts once, when the first of its events became known.
+        self.earliest = outcomes is not None and outcomes.aggregate == "any"
         if self.join and outcomes and outcomes.time:
             self.known = time_slots(self.join.outcomes, outcomes.time, "outcomes.time", calendar)
         elif columns.outcome_time and not self.join:
@@ -70,9 +71,37 @@ class Statements:
 
     def rows(self, start: date, end: date) -> Select:
         """The slot, ids, numbers, summands, status, labels and extras."""
-        return listed(self.columns(self.numbers), self._joined, self.slots.between(start, end))
+        return listed(self._columns(self.numbers), self._joined, self.slots.between(start, end))
 
-    def columns(self, numbers: Mapping[str, Column], events: Sequence[Sql] = ()) -> list[Sql]:
+    def rows_with_events(
+        self, start: date, end: date, *, eventful: bool, quiet: Sequence[object] = ()
+    ) -> Select:
+        """As `rows`, with the slot of each row's event before the extras.
+
+        With a join, a row comes once for each of its distinct events, and has that event's slot,
+        value if any, and copies. What the join provides is then 0.
+
+        `eventful` leaves out rows that surely have no event, as those of a `quiet` status.
+        """
+        join, known, zero = self.join, self.known, constant(0)
+        assert known is not None
+        origin, numbers, events = self.scored.sql, self.numbers, [known.sql]
+        if join:
+            details = [known.sql, *([self.summand(join.value)] if join.value else [])]
+            origin, columns = join.to(grouped(join.keyed(details), join.width + len(details)))
+            numbers = numbers | dict.fromkeys(join.numbers, Column(zero, Kind.NUMBER))
+            events, has_one = columns[join.width :], present(columns[-1])
+        elif (status := self.status) is not None:
+            has_one = status.not_in(quiet[:LIST_VALUES]) if quiet else status.is_not(None)
+        else:
+            outcome = numbers["outcome"]
+            nonzero = sa.func.coalesce(self.summand(outcome), constant(1)) != zero
+            has_one = outcome.sql.is_not(None) & nonzero
+        within = self.slots.between(start, end)
+        condition = self.dialect.among(has_one, [within]) if eventful else within
+        return listed(self._columns(numbers, events), origin, condition)
+
+    def _columns(self, numbers: Mapping[str, Column], events: Sequence[Sql] = ()) -> list[Sql]:
         return [
             self.slots.sql,
             *self.ids.values(),

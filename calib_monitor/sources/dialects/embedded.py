@@ -10,7 +10,7 @@ from sqlalchemy import case, cast, func
 from sqlalchemy.sql.operators import custom_op
 
 from calib_monitor.limits import LARGEST
-from calib_monitor.sources.dialects.standard import CLOCK, DECIMAL, Dialect, Kind, Sql, constant
+from calib_monitor.sources.dialects.standard import DECIMAL, Extended, Kind, Sql, constant
 from calib_monitor.urls import database_file
 
 LOCK_SECONDS = 30
@@ -24,12 +24,9 @@ def _as_western(error: Any) -> tuple[str, int]:
 codecs.register_error("calibwatch.western", _as_western)
 
 
-class SQLite(Dialect):
+class SQLite(Extended):
     type_codes: ClassVar = {Kind.ANY: "NONE"}
-    doubtful = ()
-    text_type = sa.Text()
     exact_type = sa.Numeric()
-    most_values = 10_000
 
     def connect_arguments(self, url: sa.URL, seconds: float) -> dict[str, Any]:
         return {"timeout": min(LOCK_SECONDS, seconds)}
@@ -70,16 +67,8 @@ class SQLite(Dialect):
         # A scan is far quicker than fetching years of rows through an index on the time.
         return case((few, sa.and_(*conditions))) if conditions else few
 
-    def without_clock(self, text: Sql) -> Sql:
-        return func.ltrim(text, constant(CLOCK))
 
-
-class DuckDB(Dialect):
-    doubtful = ()
-    text_type = sa.Text()
-    exact_type = sa.Numeric(38, 10)
-    most_values = 10_000
-
+class DuckDB(Extended):
     def connect_arguments(self, url: sa.URL, seconds: float) -> dict[str, Any]:
         return {"read_only": True} if database_file(url) else {}
 
@@ -96,6 +85,3 @@ class DuckDB(Dialect):
 
     def epoch_seconds(self, instant: Sql) -> Sql:
         return func.epoch(instant)
-
-    def without_clock(self, text: Sql) -> Sql:
-        return func.ltrim(text, constant(CLOCK))

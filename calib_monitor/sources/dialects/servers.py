@@ -5,23 +5,16 @@ from typing import Any, ClassVar
 import sqlalchemy as sa
 from sqlalchemy import func
 
-from calib_monitor.sources.dialects.standard import CLOCK, DECIMAL, Dialect, Kind, Sql, constant
+from calib_monitor.sources.dialects.standard import CLOCK, Extended, Kind, Sql, constant
 from calib_monitor.waits import CONNECT_SECONDS, postgresql_limits
 
 
-class _Server(Dialect):
-    doubtful = ()
-    text_type = sa.Text()
-    most_values = 10_000
-
+class _Server(Extended):
     def connect_arguments(self, url: sa.URL, seconds: float) -> dict[str, Any]:
         return {"connect_timeout": CONNECT_SECONDS}
 
     def cancel(self, connection: Any) -> None:
         """The server ends the statement, as `opening` told it to."""
-
-    def is_decimal(self, text: Sql) -> Sql:
-        return text.regexp_match(constant(DECIMAL))
 
 
 class PostgreSQL(_Server):
@@ -50,9 +43,6 @@ class PostgreSQL(_Server):
 
     def epoch_seconds(self, instant: Sql) -> Sql:
         return func.date_part(constant("epoch"), instant)
-
-    def without_clock(self, text: Sql) -> Sql:
-        return func.ltrim(text, constant(CLOCK))
 
 
 class MySQL(_Server):

@@ -194,3 +194,18 @@ class Dialect:
     def without_clock(self, text: Sql) -> Sql | None:
         """The text without the digits and marks of a clock at its start."""
         return None
+
+
+class Extended(Dialect):
+    """What most databases have beyond the standard, such as regular expressions."""
+
+    doubtful = ()
+    text_type: ClassVar[TypeEngine[Any]] = sa.Text()
+    exact_type: ClassVar[TypeEngine[Any]] = sa.Numeric(38, 10)
+    most_values = 10_000
+
+    def is_decimal(self, text: Sql) -> Sql:
+        return text.regexp_match(constant(DECIMAL))
+
+    def without_clock(self, text: Sql) -> Sql:
+        return func.ltrim(text, constant(CLOCK))

@@ -5,7 +5,7 @@ from typing import ClassVar
 import sqlalchemy as sa
 from sqlalchemy import cast, func
 
-from calib_monitor.sources.dialects.standard import CLOCK, DECIMAL, Dialect, Kind, Sql, constant
+from calib_monitor.sources.dialects.standard import DECIMAL, Dialect, Extended, Kind, Sql, constant
 
 
 class SqlServer(Dialect):
@@ -47,7 +47,7 @@ class Oracle(Dialect):
         return func.round(days.op("*", precedence=100)(constant(86_400)))
 
 
-class Snowflake(Dialect):
+class Snowflake(Extended):
     type_codes: ClassVar = {
         Kind.NUMBER: "0|1",
         Kind.TEXT: "2",
@@ -55,16 +55,7 @@ class Snowflake(Dialect):
         Kind.INSTANT: "6|7",
         Kind.BOOLEAN: "13",
     }
-    doubtful = ()
     text_type = sa.String()
-    exact_type = sa.Numeric(38, 10)
-    most_values = 10_000
-
-    def is_decimal(self, text: Sql) -> Sql:
-        return text.regexp_match(constant(DECIMAL))
 
     def epoch_seconds(self, instant: Sql) -> Sql:
         return func.date_part(constant("epoch_second"), instant)
-
-    def without_clock(self, text: Sql) -> Sql:
-        return func.ltrim(text, constant(CLOCK))

@@ -9,7 +9,7 @@ import pytest
 
 from calib_monitor.errors import ConfigError
 from calib_monitor.periods import Period
-from calib_monitor.sources import open_source, sql, sql_triangle
+from calib_monitor.sources import open_source, sql, sql_events
 from calib_monitor.sources.database import Database
 from tests.developing import developing
 from tests.pipeline import FIRST
@@ -50,7 +50,7 @@ def or_none(value):
 
 def assert_events(warehouse, monkeypatch, expected, since=None, **settings):
     """`expected` has an id, its day, the day known and the count for each entry."""
-    monkeypatch.setattr(sql_triangle, "BRANCHES", 3)
+    monkeypatch.setattr(sql_events, "BRANCHES", 3)
     with warehouse.open(timezone=ZONE, **settings) as source:
         periods = list(source.survey(None).totals)
         for size, chosen in ((10**9, periods), (1, periods[-1:])):
