@@ -130,9 +130,9 @@ def _test(
 
 
 def _fixed_bets(period: TalliedPeriod, null: Null, dispersion: DispersionEstimate) -> float:
-    offer = PeriodBets(null, period, dispersion, AUDIT)
-    shapes = lay_shapes(AUDIT, places(null, period.cells), offer.bets.profile)
-    error = np.fmin(np.fmax(offer.information(shapes), 1e-12), 1e24) ** -0.5
+    bets = PeriodBets(null, period, dispersion, AUDIT)
+    shapes = lay_shapes(AUDIT, places(null, period.cells), bets.kind.profile)
+    error = np.fmin(np.fmax(bets.information(shapes), 1e-12), 1e24) ** -0.5
     # In a tiny sample two standard errors exceed every shift that is worth a bet.
     sizes = np.array(AUDIT.sizes) * np.minimum(error, AUDIT.largest_shift / AUDIT.sizes[4])
-    return log_sum(offer.fixed(shapes, sizes) + np.log(shape_prior(null, AUDIT) * SIZE_PRIOR))
+    return log_sum(bets.fixed(shapes, sizes) + np.log(shape_prior(null, AUDIT) * SIZE_PRIOR))

@@ -33,14 +33,14 @@ class PeriodBets:
         suspected: float | None = None,
     ) -> None:
         self.design, self.period = design, period
-        self.bets = _bets(null, period, dispersion, design)
-        self._kinds = [self.bets]
+        self.kind = _bets(null, period, dispersion, design)
+        self._kinds = [self.kind]
         if suspected and not dispersion.clustered:
             self._kinds.append(_bets(null, period, DispersionEstimate(suspected), design))
 
     def information(self, shapes: Floats) -> Floats | float:
         """What the period says about a shift. Under a shock, that depends on the shape."""
-        bets = self.bets
+        bets = self.kind
         return bets.information_along(shapes) if isinstance(bets, TotalBets) else bets.information
 
     def fixed(self, shapes: Floats, sizes: Floats) -> Floats:
@@ -60,8 +60,8 @@ class PeriodBets:
         if not history[0].any():
             return np.zeros(len(self.design.temperings))
         prediction = self.period.prediction
-        fit = smoothed_fit(self.bets.null.family, history, self.bets.dispersion, prediction)
-        shifts = learned_shifts(self.bets, self.design, fit, prediction)
+        fit = smoothed_fit(self.kind.null.family, history, self.kind.dispersion, prediction)
+        shifts = learned_shifts(self.kind, self.design, fit, prediction)
         factors = [
             bets.settle(shifts) if isinstance(bets, TotalBets) else play_learned(bets, shifts)
             for bets in self._kinds

@@ -74,18 +74,18 @@ def _bets(book: TypicalPeriod, settings: Settings) -> tuple[Floats, Callable[[Fl
     """Each bet's share of a stake, and its log factor given the cells' totals in each run."""
     null, design, cells = book.null, settings.design, book.cells
     period = TalliedPeriod(cells, Cells.of_rows(cells), np.arange(len(cells)))
-    offer = PeriodBets(null, period, book.estimate, design)
-    shapes = lay_shapes(design, book.places, offer.bets.profile)
+    bets = PeriodBets(null, period, book.estimate, design)
+    shapes = lay_shapes(design, book.places, bets.kind.profile)
     # A normal mean's shifts are in deviations of one row, and not of one cell.
     rows = math.sqrt(book.rows / len(cells)) if null.family.prediction_range == REAL else 1
-    prior = fixed_prior(settings, offer.information(shapes) * rows**2).ravel()
+    prior = fixed_prior(settings, bets.information(shapes) * rows**2).ravel()
     shifts = signed_shifts(null, design, shapes).reshape(len(prior), -1)
     shifts, prior = rows * shifts[prior > 1e-7], prior[prior > 1e-7]
-    if isinstance(bets := offer.bets, TotalBets):
-        stakes, variance = bets.stakes(shifts)
-        price = np.sum(stakes * bets.corner(stakes), axis=1)
+    if isinstance(kind := bets.kind, TotalBets):
+        stakes, variance = kind.stakes(shifts)
+        price = np.sum(stakes * kind.corner(stakes), axis=1)
         return prior, lambda totals: total_factor(totals @ stakes.T - price, variance)
-    stakes, price = _likelihood(book, settings, shifts * bets.unit)
+    stakes, price = _likelihood(book, settings, shifts * kind.unit)
     return prior, lambda totals: totals @ stakes.T - price
 
 

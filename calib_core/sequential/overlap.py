@@ -72,10 +72,10 @@ class OverlapProcesses:
     ) -> "OverlapProcesses":
         """After one more period, which is for the strand whose `turn` it is."""
         null, design = settings.null, settings.design
-        wealth, offer = self.wealths[turn].after(sample, settings, dispersion, suspected)
+        wealth, bets = self.wealths[turn].after(sample, settings, dispersion, suspected)
         return OverlapProcesses(
             replaced(self.wealths, turn, wealth),
-            self.timeline.after(offer.period.cells, label, null, design, offer.bets.dispersion),
+            self.timeline.after(bets.period.cells, label, null, design, bets.kind.dispersion),
             _refutation(self.refutation, sample, label, null),
         )
 

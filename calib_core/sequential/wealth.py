@@ -81,16 +81,16 @@ class Wealth:
         fine, index = tally(sample)
         cells, moved = self.history.beside(fine, null.family, design.cells)
         period = TalliedPeriod(sample, cells.with_sums(cells.sums[4:]), moved[index])
-        offer = PeriodBets(null, period, dispersion, design, suspected)
-        history = cells.with_sums(remembered(cells, offer.bets.profile, len(sample), design))
+        bets = PeriodBets(null, period, dispersion, design, suspected)
+        history = cells.with_sums(remembered(cells, bets.kind.profile, len(sample), design))
         fixed = prior = np.empty(self.fixed.shape)  # The plain eHL process has no fixed bets.
         if settings.strategy == "mixture":
             shapes = lay_shapes(design, places(null, history), history.sums[3])
-            fixed = offer.fixed(shapes, np.array(design.sizes))
-            prior = fixed_prior(settings, offer.information(shapes))
-        learned = offer.learned(cells.sums[:3])
+            fixed = bets.fixed(shapes, np.array(design.sizes))
+            prior = fixed_prior(settings, bets.information(shapes))
+        learned = bets.learned(cells.sums[:3])
         opened = self.opened or dispersion.bound(null.family, design) is not None
-        return settle([self], [history], settings, prior, fixed, learned, opened=opened)[0], offer
+        return settle([self], [history], settings, prior, fixed, learned, opened=opened)[0], bets
 
     def winning_signs(self, settings: Settings) -> tuple[int, ...]:
         """The directions in which the richest bet wins."""
