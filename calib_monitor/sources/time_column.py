@@ -84,18 +84,21 @@ class _LocalTimes(Slots):
     def _read(self, slot: Any) -> date | None:
         return date(slot.year, slot.month, slot.day) if isinstance(slot, date) else None
 
+    def _bound(self, day: date) -> date | Sql:
+        return day
+
     def _within(self, start: date, end: date) -> Sql:
-        return (self.time >= start) & (self.time < end)
+        return (self.time >= self._bound(start)) & (self.time < self._bound(end))
 
     def between(self, start: date, end: date) -> Sql:
         return self._within(start, end)
 
     def from_about(self, day: date) -> Sql:
-        return self.time >= day - MARGIN
+        return self.time >= self._bound(day - MARGIN)
 
     def undated_before(self, day: date) -> Sql:
         if self._dialect.strict_dates:
-            return self.time.is_(None) | (self.time < FIRST_DAY)
+            return self.time.is_(None) | (self.time < self._bound(FIRST_DAY))
         return super().undated_before(day)
 
 
@@ -105,6 +108,9 @@ class _Instants(_LocalTimes):
     def __init__(self, time: Sql, dialect: Dialect, calendar: Calendar) -> None:
         super().__init__(time, dialect, calendar)
         self._seconds, self._step = dialect.epoch_seconds(time), _step(calendar.zone)
+
+    def _bound(self, day: date) -> date | Sql:
+        return self._dialect.instant(day)
 
     @property
     def sql(self) -> Sql:

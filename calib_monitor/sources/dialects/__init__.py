@@ -3,7 +3,7 @@
 from calib_monitor.sources.dialects.embedded import DuckDB, SQLite
 from calib_monitor.sources.dialects.servers import MySQL, PostgreSQL
 from calib_monitor.sources.dialects.standard import Dialect, Kind, Sql, constant
-from calib_monitor.sources.dialects.warehouses import Oracle, Snowflake, SqlServer
+from calib_monitor.sources.dialects.warehouses import BigQuery, Oracle, Snowflake, SqlServer
 
 __all__ = ["Dialect", "Kind", "Sql", "constant", "dialect_for"]
 
@@ -15,6 +15,7 @@ _DIALECTS: dict[str, type[Dialect]] = {
     "mariadb": MySQL,
     "mssql": SqlServer,
     "oracle": Oracle,
+    "bigquery": BigQuery,
     "snowflake": Snowflake,
 }
 

@@ -188,6 +188,10 @@ class Dialect:
     def day(self, time: Sql) -> Sql:
         return cast(time, sa.Date())
 
+    def instant(self, day: date) -> date | Sql:
+        """The start of a day in any zone, in a form that an instant can be compared with."""
+        return day
+
     def epoch_seconds(self, instant: Sql) -> Sql | None:
         return None
 

@@ -1,5 +1,6 @@
-"""SQL Server, Oracle and Snowflake. Their statements are compiled in the tests, but never run."""
+"""SQL Server, Oracle, Snowflake and BigQuery. No test runs their statements."""
 
+from datetime import UTC, date, datetime, time
 from typing import ClassVar
 
 import sqlalchemy as sa
@@ -45,6 +46,19 @@ class Oracle(Dialect):
         utc = cast(func.sys_extract_utc(instant), sa.Date())
         days = utc.op("-")(sa.literal_column("DATE '1970-01-01'"))
         return func.round(days.op("*", precedence=100)(constant(86_400)))
+
+
+class BigQuery(Dialect):
+    type_codes: ClassVar = {**Dialect.type_codes, Kind.INSTANT: "TIMESTAMP"}
+    # A cast takes no length.
+    text_type = sa.String()
+
+    def instant(self, day: date) -> Sql:
+        # Neither a DATE nor a DATETIME is coerced to a TIMESTAMP.
+        return sa.literal(datetime.combine(day, time(), UTC), sa.TIMESTAMP(timezone=True))
+
+    def epoch_seconds(self, instant: Sql) -> Sql:
+        return func.unix_seconds(instant)
 
 
 class Snowflake(Extended):

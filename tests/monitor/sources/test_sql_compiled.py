@@ -12,6 +12,7 @@ from calib_monitor.config import Monitor
 from calib_monitor.periods import Period
 from calib_monitor.sources import relations, sql
 from calib_monitor.sources.dialects import Kind, dialect_for
+from calib_monitor.sources.time_column import time_slots
 
 MARCH = Period(date(2024, 3, 1), "month")
 DAYS = [date(2020, 1, 1) + timedelta(days) for days in range(300)]
@@ -108,6 +109,21 @@ def statements_of(backend, patch):
         if time == "local_time":
             source.triangle(MARCH)
     return database.sent
+
+
+@pytest.mark.parametrize(
+    ("code", "bound"), [("TIMESTAMP", sa.TIMESTAMP), ("DATETIME", sa.Date), ("DATE", sa.Date)]
+)
+def test_bigquery_is_sent_times_that_it_coerces_to_the_columns_type(code, bound):
+    dialect, table = dialect_for("bigquery"), sa.table("scored", sa.column("t"))
+    empty = SimpleNamespace(dialect=dialect, rows=lambda _: [])
+    relation = relations.Relation(empty, "scored", table, {"t": dialect.kind(code)})
+    slots = time_slots(relation, "t", "columns.time", next(monitors())[1].calendar)
+    day = MARCH.start
+    conditions = slots.between(day, MARCH.end), slots.from_about(day), slots.undated_before(day)
+    for expression in (slots.sql, *conditions):
+        times = [b for b in expression.compile().binds.values() if isinstance(b.value, date)]
+        assert {type(time.type) for time in times} == {bound}
 
 
 def depth(text, opening, closing):
