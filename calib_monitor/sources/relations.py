@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import sqlalchemy as sa
+from sqlalchemy.exc import DBAPIError
 from sqlalchemy.types import NullType
 
 from calib_monitor.config import Outcomes, SourceConfig, near_miss
@@ -14,6 +15,7 @@ from calib_monitor.errors import ConfigError
 from calib_monitor.sources.database import Database
 from calib_monitor.sources.dialects import Kind, Sql
 
+_TABLES = ("table", "view", "materialized_view", "foreign_table")
 _COMMENT = r"--[^\n]*+|(?>/\*.*?\*/)"
 #: Quoted text or a comment, which stays, or else a semicolon that closes the query.
 _CLOSING = re.compile(rf"""('[^']*'|"[^"]*"|{_COMMENT})|;(?=(?:[\s;]|{_COMMENT})*+$)""", re.DOTALL)
@@ -66,24 +68,44 @@ class Relation:
 
 def find_relation(database: Database, section: SourceConfig | Outcomes, key: str) -> Relation:
     """The relation that the config's section `key` names. The key is its alias too."""
+    place = f"{key}.{'table' if section.table else 'query'}"
 
-    def find(connection: sa.Connection) -> Relation:
-        found = _table(sa.inspect(connection), section, key) if section.table else None
+    def described(schema: str | None, table: str | None) -> Relation:
+        # Where names fold to capitals, a name's spelling tells SQLAlchemy whether to quote.
+        if table and not database.engine.dialect.requires_name_normalize:
+            table = sa.quoted_name(table, True)
 
         def having(names: Iterable[str]) -> sa.FromClause:
             # The driver tells each name as it is stored, so quotes are right in any database.
             columns: list[sa.ColumnClause[object]] = [
                 sa.column(sa.quoted_name(name, True)) for name in names
             ]
-            if found:
-                return sa.table(found[1], *columns, schema=found[0]).alias(key)
+            if table:
+                return sa.table(table, *columns, schema=schema).alias(key)
             return _query(str(section.query)).columns(*columns).subquery(key)
 
-        with connection.execute(sa.select(sa.text("*")).select_from(having([])).limit(0)) as result:
-            kinds = {c[0]: database.dialect.kind(c[1]) for c in result.cursor.description}
+        def describe(connection: sa.Connection) -> dict[str, Kind]:
+            probe = sa.select(sa.text("*")).select_from(having([])).limit(0)
+            with connection.execute(probe) as result:
+                return {c[0]: database.dialect.kind(c[1]) for c in result.cursor.description}
+
+        kinds = database.use(describe, place, ConfigError)
         return Relation(database, section.table or "the query", having(kinds), kinds)
 
-    return database.use(find, f"{key}.{'table' if section.table else 'query'}", ConfigError)
+    if not section.table:
+        return described(None, None)
+    # The table itself comes first: a catalog may omit it, as it does a synonym, or be closed to us.
+    readings = [(section.schema_name, section.table)]
+    if "." in section.table and not section.schema_name:
+        schema, _, table = section.table.rpartition(".")
+        readings.append((schema, table))
+    for reading in readings:
+        with suppress(ConfigError):
+            return described(*reading)
+    listed_as = database.use(
+        lambda link: _table(sa.inspect(link), section, key), place, ConfigError
+    )
+    return described(*listed_as or readings[-1])
 
 
 def _query(query: str) -> sa.TextClause:
@@ -100,40 +122,33 @@ def _spelling(name: str, names: Iterable[str]) -> str | None:
 
 def _table(
     catalog: sa.Inspector, section: SourceConfig | Outcomes, key: str
-) -> tuple[str | None, str]:
-    """The schema and the table, as the database spells them."""
+) -> tuple[str | None, str] | None:
+    """The schema and the table as the catalog spells them, or None where it has no hint to give."""
     schema, name = section.schema_name, str(section.table)
-    if schema is None and "." in name and not _spelling(name, _tables(catalog, None)):
+    if schema is None and "." in name and not _spelling(name, _names(catalog, _TABLES, None)):
         schema, name = name.split(".", 1)
     if schema is not None:
-        schema = _schema(catalog, schema, f"{key}.{'schema' if section.schema_name else 'table'}")
-    tables = _tables(catalog, schema)
+        schemas = _names(catalog, ["schema"])
+        # Some list their schemas behind a catalog's name, and some list only one catalog's.
+        if not (_spelling(schema, schemas) or (schemas and _names(catalog, _TABLES, schema))):
+            cure = near_miss(schema, schemas) if schemas else "this account sees none"
+            place = f"{key}.{'schema' if section.schema_name else 'table'}"
+            raise ConfigError(f"{place}: there is no schema {schema!r}; {cure}")
+        schema = _spelling(schema, schemas) or schema
+    if not (tables := _names(catalog, _TABLES, schema)):
+        return None
     if (table := _spelling(name, tables)) is None:
-        cure = near_miss(name, tables) if tables else "this account sees no table there"
+        cure = near_miss(name, tables)
         raise ConfigError(f"{key}.table: there is no table or view {name!r}; {cure}")
-    # Where names fold to capitals, the catalog's spelling tells SQLAlchemy whether to quote.
-    return schema, table if catalog.dialect.requires_name_normalize else sa.quoted_name(table, True)
+    return schema, table
 
 
-def _schema(catalog: sa.Inspector, name: str, place: str) -> str:
-    try:
-        schemas = catalog.get_schema_names()
-    except NotImplementedError:
-        raise ConfigError(f"{place}: there is no schema {name!r}; this database has none") from None
-    if known := _spelling(name, schemas):
-        return known
-    # Some list their schemas behind a catalog's name, and some list only one catalog's.
-    with suppress(sa.exc.DBAPIError):
-        if _tables(catalog, name):
-            return name
-    raise ConfigError(f"{place}: there is no schema {name!r}; {near_miss(name, schemas)}")
-
-
-def _tables(catalog: sa.Inspector, schema: str | None) -> list[str]:
-    names = set(catalog.get_table_names(schema))
-    for kind in ("view", "materialized_view", "foreign_table"):
-        with suppress(AttributeError, NotImplementedError):
-            names.update(getattr(catalog, f"get_{kind}_names")(schema))
+def _names(catalog: sa.Inspector, kinds: Iterable[str], *schema: str | None) -> list[str]:
+    names: set[str] = set()
+    for kind in kinds:
+        # Dialects fail in all these ways where they have no such kind, or no default schema.
+        with suppress(AssertionError, AttributeError, NotImplementedError, TypeError, DBAPIError):
+            names.update(getattr(catalog, f"get_{kind}_names")(*schema))
     return sorted(names)
 
 

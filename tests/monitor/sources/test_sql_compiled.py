@@ -38,6 +38,7 @@ class Compiler:
             # What it learns on connecting to SQL Server 2017.
             self.server.server_version_info = (14,)
             self.server._setup_version_attributes()
+        self.engine = SimpleNamespace(dialect=self.server)
         self.description = list(zip(NAMES, CODES[backend], strict=True))
 
     def execute(self, statement):
@@ -78,7 +79,11 @@ class Result:
 
 
 def monitors():
-    base = {"source": {"url": "x://", "table": "scored"}, "family": "poisson", "period": "day"}
+    base = {
+        "source": {"url": "x://", "schema": "risk", "table": "scored"},
+        "family": "poisson",
+        "period": "day",
+    }
     times = ["instant", "number", "text"]
     every = product(["local_time"], ["count", "sum", "any", "own", "label"])
     for time, aggregate in [*every, *product(times, ["sum", "own"])]:
@@ -94,8 +99,6 @@ def monitors():
 
 
 def statements_of(backend, patch):
-    patch.setattr(sa, "inspect", lambda _: None)
-    patch.setattr(relations, "_table", lambda *_: ("risk", "scored"))
     patch.setattr(relations.Relation, "first_kind", lambda _, column: Kind[column.name])
     database = Compiler(backend)
     for time, monitor in monitors():

@@ -87,6 +87,25 @@ def test_schemas(warehouse):
         assert len(warehouse.read(source=source)[1]) == 1
 
 
+@pytest.mark.parametrize("warehouse", ["mariadb", "mysql"], indirect=True)
+def test_a_url_needs_no_database_where_the_table_names_one(warehouse):
+    warehouse.scored([ROW])
+    warehouse.url, _, name = warehouse.url.rpartition("/")
+    for table in ("scored", "SCORED"):
+        assert len(warehouse.read(source={"table": f"{name}.{table}"})[1]) == 1
+    refusal(warehouse, source={"table": f"{name}.scord"}).match("did you mean 'scored'")
+    refusal(warehouse).match("source.table: .*No database selected")
+
+
+@pytest.mark.parametrize("warehouse", ["postgres", "duckdb"], indirect=True)
+def test_a_table_is_found_without_the_catalog(warehouse, monkeypatch):
+    warehouse.scored([ROW])
+    monkeypatch.delattr("sqlalchemy.inspect")
+    schema = "main" if warehouse.kind == "duckdb" else "public"
+    for table in ("scored", f"{schema}.scored"):
+        assert len(warehouse.read(source={"table": table})[1]) == 1
+
+
 @pytest.mark.parametrize("ending", ["", ";\n", " -- why", "; -- that's all\n", " ORDER BY id"])
 def test_a_query_is_taken_as_written(warehouse, ending):
     warehouse.scored([(*ROW, "5%s :x ? $1;"), (*ROW, "other")], g="VARCHAR(20)")
