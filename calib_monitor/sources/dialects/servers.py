@@ -4,6 +4,7 @@ from typing import Any, ClassVar
 
 import sqlalchemy as sa
 from sqlalchemy import func
+from sqlalchemy.dialects import mysql
 
 from calib_monitor.sources.dialects.standard import CLOCK, Extended, Kind, Sql, constant
 from calib_monitor.waits import CONNECT_SECONDS, postgresql_limits
@@ -81,7 +82,8 @@ class MySQL(_Server):
         return self.double(column) if kind is Kind.BOOLEAN else column
 
     def verbatim(self, text: Sql) -> Sql:
-        return sa.collate(self.text(text), "utf8mb4_bin")
+        # Without its own character set the text would have the connection's.
+        return sa.collate(sa.cast(text, mysql.CHAR(charset="utf8mb4")), "utf8mb4_bin")
 
     def text_keys(self, key: Sql) -> list[Sql]:
         # The short form gives an index to a type that has none.

@@ -152,6 +152,18 @@ def test_event_names_the_labels_that_count(warehouse):
     assert survey.outcome_labels == Counter(label.strip() for label in labels[:6])
 
 
+@pytest.mark.parametrize("charset", ["utf8", "latin1"])
+@pytest.mark.parametrize("warehouse", ["mariadb", "mysql"], indirect=True)
+def test_labels_need_no_particular_character_set(warehouse, charset):
+    rows = [(i, "2024-03-05", 0.1, y, "2024-04-01") for i, y in enumerate(["Défaut", "Defaut"])]
+    warehouse.scored(rows, y="VARCHAR(20)", seen="DATE")
+    warehouse.url += f"?charset={charset}"
+    told = {"event": "défaut", "family": "bernoulli", "columns": {"outcome_time": "seen"}}
+    assert list(warehouse.read(**told)[1].outcome) == [1, 0]
+    with warehouse.open(**told) as source:
+        assert list(source.read_eventful(list(source.survey(None).totals)).ids["id"]) == [0]
+
+
 def test_only_the_commonest_labels_are_listed(warehouse):
     codes = [*range(60), 59, 59]
     warehouse.scored([(i, "2024-03-05", 0.1, y) for i, y in enumerate(codes)], y="NUMERIC(5, 2)")
