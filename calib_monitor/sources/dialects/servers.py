@@ -7,7 +7,7 @@ from sqlalchemy import func
 from sqlalchemy.dialects import mysql
 
 from calib_monitor.sources.dialects.standard import CLOCK, Extended, Kind, Sql, constant
-from calib_monitor.waits import CONNECT_SECONDS, postgresql_limits
+from calib_monitor.waits import CONNECT_SECONDS
 
 
 class _Server(Extended):
@@ -30,7 +30,13 @@ class PostgreSQL(_Server):
     exact_type = sa.Numeric()
 
     def opening(self, server: sa.Dialect, seconds: float) -> list[str]:
-        return ["SET TRANSACTION READ ONLY", postgresql_limits(statement_timeout=seconds)]
+        theirs = "1000 * extract(epoch FROM current_setting('statement_timeout')::interval)"
+        limit = f"least(nullif({theirs}, 0), {round(1000 * seconds)})::integer::text"
+        # It lasts for the transaction: a session's settings would reach others through a pooler.
+        return [
+            "SET TRANSACTION READ ONLY",
+            f"SELECT set_config('statement_timeout', {limit}, true)",
+        ]
 
     def may_pass(self, error: BaseException) -> bool:
         if state := getattr(error, "sqlstate", None):
@@ -64,7 +70,7 @@ class MySQL(_Server):
         maria = getattr(server, "is_mariadb", False)
         name, limit = ("statement", seconds) if maria else ("execution", round(1000 * seconds))
         setting = f"@@max_{name}_time"
-        kept = f"if({setting} > 0, {setting}, {limit})"
+        kept = f"if({setting} > 0, least({setting}, {limit}), {limit})"
         value = kept if maria else f"CAST({kept} AS UNSIGNED)"
         return [f"SET {setting} = {value}", "START TRANSACTION READ ONLY"]
 

@@ -59,6 +59,30 @@ def test_a_slow_query_is_ended(warehouse):
         soon(lambda: not warehouse.sql(busy))
 
 
+def limited(warehouse, seconds):
+    """Each new session begins with the server's own limit."""
+    warehouse.url += {
+        "postgresql": f"?options=-cstatement_timeout%3D{round(1000 * seconds)}",
+        "mariadb": f"?init_command=SET+max_statement_time%3D{seconds}",
+        "mysql": f"?init_command=SET+max_execution_time%3D{round(1000 * seconds)}",
+    }[warehouse.kind]
+    warehouse.scored([(*ROW[:3], 1)])
+    return {"query": f"SELECT * FROM scored WHERE {SLOW[warehouse.kind]}"}
+
+
+@on("postgres", "mariadb", "mysql")
+def test_a_longer_limit_of_the_server_gives_way(warehouse):
+    with pytest.raises(OperationalError, match=TOLD):
+        warehouse.read(source=limited(warehouse, 3600) | QUICK)
+    soon(lambda: not warehouse.sql(BUSY[warehouse.kind]))
+
+
+@on("postgres", "mariadb")
+def test_a_shorter_limit_of_the_server_stays(warehouse):
+    with pytest.raises(OperationalError, match=r"statement timeout|max_statement_time"):
+        warehouse.read(source=limited(warehouse, 0.8) | {"timeout": "1 minute"})
+
+
 @on("postgres")
 def test_a_lock_does_not_hold_arrows_reader(warehouse, monkeypatch):
     monkeypatch.setattr(sql, "ARROW_ROWS", 1)
