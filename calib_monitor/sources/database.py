@@ -4,7 +4,6 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
-from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -144,7 +143,8 @@ class Database:
         return self.use(work)
 
     def rows(self, statement: sa.Executable) -> list[Sequence[Any]]:
-        return self.stream(statement, lambda chunks: list(chain.from_iterable(chunks)))
+        """A small result, such as totals. A server-side cursor would rule out a parallel plan."""
+        return self.use(lambda connection: list(connection.execute(statement)))
 
     def _connect(self) -> Connection:
         try:

@@ -7,7 +7,7 @@ and the statement that counts is told which ranges of them make each period.
 from collections import defaultdict
 from collections.abc import Container, Sequence
 from functools import cache
-from itertools import chain, groupby
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from calib_core.arrays import Bools
 from calib_monitor.periods import Period
 from calib_monitor.sources import cells
 from calib_monitor.sources.base import Days, Events, Triangle, paired_events, plain
-from calib_monitor.sources.database import Chunks, Database
+from calib_monitor.sources.database import Database
 from calib_monitor.sources.dialects import Sql, constant
 from calib_monitor.sources.relations import Select, grouped, listed, whole
 from calib_monitor.sources.sql_join import present
@@ -117,16 +117,12 @@ def count_triangle(
     numbers = [slot, time if earliest else known.number(time)]
     by_period = grouped(listed([*numbers, *rest[: keys - 2], rest[-1]], by_slot), keys)
     triangle: dict[tuple[Period, Period | None], float] = defaultdict(float)
-
-    def add(chunks: Chunks) -> None:
-        for first, second, *status, _, events in chain.from_iterable(chunks):
-            period = written(first)
-            counts = all(plain(cells.as_text(label) or "") in event for label in status)
-            if period and not (since and period < since) and counts:
-                triangle[period, known.period(second)] += float(events)
-
     written = cache(statements.slots.period)
-    database.stream(by_period, add)
+    for first, second, *status, _, events in database.rows(by_period):
+        period = written(first)
+        counts = all(plain(cells.as_text(label) or "") in event for label in status)
+        if period and not (since and period < since) and counts:
+            triangle[period, known.period(second)] += float(events)
     return dict(triangle)
 
 

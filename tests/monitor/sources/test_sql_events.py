@@ -2,6 +2,7 @@
 
 from collections import Counter
 from datetime import UTC, date, datetime, timedelta, timezone
+from functools import partialmethod
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -179,15 +180,17 @@ def test_sqlite_never_scans_the_outcomes_for_each_row(book, monkeypatch, aggrega
     book.sql("create index by_day on policies (day)")
     book.monitor["outcomes"] |= {"aggregate": aggregate}
     book.monitor["outcomes"] |= {"value": "paid"} if aggregate == "sum" else {}
-    steps, stream = [], Database.stream
+    steps = []
 
-    def explaining(database, statement, consume):
+    def explaining(database, statement, *more, fetch):
         text = statement.compile(database.engine, compile_kwargs={"literal_binds": True})
         plan = database.use(lambda link: link.exec_driver_sql(f"EXPLAIN QUERY PLAN {text}").all())
         steps.extend(step[-1] for step in plan if "joined" in step[-1])
-        return stream(database, statement, consume)
+        return fetch(database, statement, *more)
 
-    monkeypatch.setattr(Database, "stream", explaining)
+    for name in ("stream", "rows"):
+        explained = partialmethod(explaining, fetch=getattr(Database, name))
+        monkeypatch.setattr(Database, name, explained)
     with open_source(book.configure().config.monitor("motor"), book.folder) as source:
         periods = list(source.survey(FIRST).totals)
         source.triangle(FIRST)

@@ -114,6 +114,17 @@ def test_users_expectations_see_the_sources_columns(warehouse):
     ]
 
 
+@pytest.mark.parametrize("warehouse", ["postgres"], indirect=True)
+def test_totals_are_a_plain_query_that_may_run_in_parallel(warehouse):
+    warehouse.scored([(1, DAY, 0.1, 1)])
+    query = (
+        "SELECT *, t AS seen FROM scored WHERE NOT EXISTS (SELECT FROM pg_cursors WHERE name > '')"
+    )
+    with warehouse.open(source={"query": query}, columns={"outcome_time": "seen"}) as source:
+        assert totals_of(source.survey(None)).rows == 1
+        assert list(source.triangle(None).values()) == [1]
+
+
 def test_peek_shows_the_first_rows(warehouse):
     warehouse.scored([(i, DAY, str(Decimal(i) / 4), 0) for i in range(5)], p="NUMERIC(6, 2)")
     frame = peek(warehouse.monitor().source, warehouse.folder, rows=3)
