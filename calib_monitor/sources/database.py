@@ -167,7 +167,7 @@ class Database:
             # Only the first line is told, and some drivers list the reasons under a bare heading.
             told = describe(Exception(str(cause).replace("\n-", "; ") or type(cause).__name__))
             kind = TransientError if self.dialect.may_pass(cause) else lasting
-            raise kind(f"{place}: {told}") from None
+            raise kind(f"{place}: {told}{self.dialect.cure(cause)}") from None
 
 
 def _require(file: Path) -> None:

@@ -1,5 +1,6 @@
 """PostgreSQL, and MySQL with MariaDB."""
 
+import os
 from typing import Any, ClassVar
 
 import sqlalchemy as sa
@@ -28,6 +29,17 @@ class PostgreSQL(_Server):
         Kind.INSTANT: "1184",
     }
     exact_type = sa.Numeric()
+
+    def connect_arguments(self, url: sa.URL, seconds: float) -> dict[str, Any]:
+        # Unless it is told an encoding, a SQL_ASCII database sends bytes in place of text.
+        encoding = os.environ.get("PGCLIENTENCODING", "UTF8")
+        return super().connect_arguments(url, seconds) | {"client_encoding": encoding}
+
+    def cure(self, error: BaseException) -> str:
+        undecodable = getattr(error, "sqlstate", None) == "22021"
+        return (
+            "; name the text's encoding in source.url, as in ?client_encoding=WIN1252" * undecodable
+        )
 
     def opening(self, server: sa.Dialect, seconds: float) -> list[str]:
         theirs = "1000 * extract(epoch FROM current_setting('statement_timeout')::interval)"

@@ -117,6 +117,10 @@ class Dialect:
         lasting = r"(?i)password|login failed|authenticat|denied"
         return bool(re.search(passing, str(error))) and not re.search(lasting, str(error))
 
+    def cure(self, error: BaseException) -> str:
+        """What to add to the driver's message."""
+        return ""
+
     # Numbers
 
     def double(self, column: Sql) -> Sql:

@@ -5,9 +5,11 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
+from calib_monitor.errors import OperationalError
 from calib_monitor.quality import inspect_periods
 from calib_monitor.sources import database, peek
 from calib_monitor.sources.base import Totals
+from tests.servers import engine_for
 
 DAY = "2024-03-05"
 sqlite = pytest.mark.parametrize("warehouse", ["sqlite"], indirect=True)
@@ -77,6 +79,21 @@ def test_a_label_in_another_encoding_does_not_stop_the_read(warehouse):
             f"INSERT INTO scored VALUES ({i}, '{DAY}', 1, 0, CAST(x'{spelled.hex()}' AS TEXT))"
         )
     assert list(warehouse.read(segments="g")[1].g) == ["Rhône", "Rhâne"]
+
+
+@pytest.mark.parametrize("warehouse", ["postgres"], indirect=True)
+def test_a_database_without_an_encoding(warehouse):
+    name = f"{warehouse.engine.url.database}_ascii"
+    warehouse.sql(f"CREATE DATABASE {name} ENCODING 'SQL_ASCII' TEMPLATE template0")
+    warehouse.url += "_ascii"
+    warehouse.engine = engine_for(f"{warehouse.url}?client_encoding=UTF8")
+    warehouse.scored([(1, DAY, 0.1, 0, "Rhône")], g="TEXT")
+    assert list(warehouse.read(segments="g")[1].g) == ["Rhône"]
+    warehouse.sql(r"UPDATE scored SET g = E'Rh\364ne'")
+    with pytest.raises(OperationalError, match=r"invalid byte .*\?client_encoding=WIN1252"):
+        warehouse.read(segments="g")
+    warehouse.url += "?client_encoding=WIN1252"
+    assert list(warehouse.read(segments="g")[1].g) == ["Rhône"]
 
 
 def test_labels_stay_as_typed(warehouse):
