@@ -56,7 +56,8 @@ def joined_events(
 ) -> Events:
     """The events of the rows with these ids, from the ids, slot, value and copies of each event."""
     both = [[*own, *theirs] for own, theirs in zip(ids, lines, strict=False)]
-    own, theirs = np.split(_numbered(both).to_numpy(np.int64), [len(row_days)])
+    keys = np.asarray(_numbered(both), np.int64)
+    own, theirs = keys[: len(row_days)], keys[len(row_days) :]
     slots, *values, copies = lines[len(ids) :]
     count = cells.numbers(values[0])[0] if values else np.ones(len(theirs))
     # Rows that share an id have each brought the same lines.

@@ -128,7 +128,9 @@ class Files(Warehouse):
         return super().monitor({"file": self.path("scored"), "decimal": "."}, columns, **settings)
 
 
-DATABASES = ["sqlite", "postgres", "mariadb", "mysql", "duckdb", "firebird"]
+#: DuckDB opens its file anew for each statement, which is slow.
+DUCKDB = pytest.param("duckdb", marks=pytest.mark.slow)
+DATABASES = ["sqlite", "postgres", "mariadb", "mysql", DUCKDB, "firebird"]
 FILES = ["csv", "parquet", "xlsx", "folder"]
 
 

@@ -14,6 +14,8 @@ from calib_monitor.errors import OperationalError
 from calib_monitor.sources import sql
 from tests.servers import Relay
 
+pytestmark = pytest.mark.slow
+
 ROW = (1, "2024-03-05", 0.1, 0)
 QUICK = {"timeout": "1 second"}
 TOLD = "did not answer within 1 second; .* raise source.timeout"

@@ -9,7 +9,9 @@ from hypothesis import strategies as st
 from calib_monitor.periods import Period
 
 servers = pytest.mark.parametrize(
-    "warehouse", ["postgres", "mariadb", "mysql", "duckdb"], indirect=True
+    "warehouse",
+    ["postgres", "mariadb", "mysql", pytest.param("duckdb", marks=pytest.mark.slow)],
+    indirect=True,
 )
 
 #: Both clock changes of Paris, and Santiago's, which skips a midnight and repeats an evening.

@@ -72,6 +72,7 @@ def test_awkward_values(anywhere, monkeypatch, name):
     assert_consistent(anywhere, monkeypatch, name == "cancelling", columns=columns)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["text", "huge", "cancelling"])
 def test_joined_outcomes(anywhere, monkeypatch, name):
     kind, values = column(anywhere, name)
