@@ -169,13 +169,17 @@ class Rows:
     #: For each period that was asked for, what the source's latest survey found.
     surveyed: Sequence[Totals] = ()
 
-    def summed(self) -> Floats:
-        """What each row adds to each field of `Totals`, with a line for each field."""
-        ones = np.ones(len(self.period))
-        own = {str(role): countable(values.to_numpy()) for role, values in self.numbers.items()}
-        own |= self.summands
-        volume = own.get("exposure", own.get("weight", ones))
-        return np.asarray(np.nan_to_num([ones, own["prediction"], own["outcome"], volume]))
+    def summed(self) -> list[Floats]:
+        """For each field of `Totals`, what each row adds to it."""
+        ones = np.broadcast_to(1.0, len(self.period))
+
+        def terms(role: str) -> Floats:
+            values = self.summands.get(role)
+            own = countable(self.numbers[role].to_numpy()) if values is None else values
+            return np.where(np.isnan(own), 0, own)
+
+        volume = next((terms(r) for r in ("exposure", "weight") if r in self.numbers), ones)
+        return [ones, terms("prediction"), terms("outcome"), volume]
 
     def totals(self, periods: int) -> list[Totals]:
         """For each period that was asked for, the totals of these rows, bad ones included.
@@ -187,7 +191,7 @@ class Rows:
         terms = self.summed()
         sums, sizes = (
             np.column_stack([np.bincount(self.period, line, periods) for line in lines])
-            for lines in (terms, np.abs(terms))
+            for lines in (terms, map(np.abs, terms))
         )
         steps = sums[:, :1]
         if events := self.events:

@@ -79,7 +79,7 @@ class Slots(ABC):
 class _LocalTimes(Slots):
     @property
     def sql(self) -> Sql:
-        return case((self._within(FIRST_DAY, END_DAY), self._dialect.day(self.time)))
+        return case((self.between(FIRST_DAY, END_DAY), self._dialect.day(self.time)))
 
     def _read(self, slot: Any) -> date | None:
         return date(slot.year, slot.month, slot.day) if isinstance(slot, date) else None
@@ -87,11 +87,8 @@ class _LocalTimes(Slots):
     def _bound(self, day: date) -> date | Sql:
         return day
 
-    def _within(self, start: date, end: date) -> Sql:
-        return (self.time >= self._bound(start)) & (self.time < self._bound(end))
-
     def between(self, start: date, end: date) -> Sql:
-        return self._within(start, end)
+        return (self.time >= self._bound(start)) & (self.time < self._bound(end))
 
     def from_about(self, day: date) -> Sql:
         return self.time >= self._bound(day - MARGIN)
@@ -118,7 +115,7 @@ class _Instants(_LocalTimes):
         if self._seconds is not None:
             steps = self._seconds.op("/", precedence=100)(constant(int(self._step.total_seconds())))
             slot = sa.cast(func.floor(steps), sa.BigInteger())
-        return case((self._within(FIRST_DAY, END_DAY), slot))
+        return case((super().between(FIRST_DAY, END_DAY), slot))
 
     def _read(self, slot: Any) -> date:
         if isinstance(slot, str):
@@ -127,7 +124,7 @@ class _Instants(_LocalTimes):
         return moment.astimezone(self._calendar.zone).date()
 
     def between(self, start: date, end: date) -> Sql:
-        wide = self._within(start - MARGIN, end + MARGIN)
+        wide = super().between(start - MARGIN, end + MARGIN)
         if self._seconds is None:
             return wide
         first, last = ((self._calendar.midnight(d) - _EPOCH) // self._step for d in (start, end))
