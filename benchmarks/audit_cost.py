@@ -23,7 +23,7 @@ import time
 import pandas as pd
 from calib_core import Sample
 from calib_monitor.config import AuditConfig, Model
-from calib_monitor.evidence.audit import run_audit
+from calib_monitor.detectors.audit.battery import run_audit
 
 rows = pd.read_csv(sys.argv[1], usecols=["prediction", "outcome", "exposure"])
 sample = Sample("poisson", rows.prediction, rows.outcome, exposure=rows.exposure)

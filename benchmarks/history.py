@@ -14,7 +14,7 @@ from benchmarks.measuring import print_table, rate
 from calib_core import EProcess
 from calib_monitor.backtest.history import History
 from calib_monitor.config import Model
-from calib_monitor.evidence.seasons import in_season
+from calib_monitor.detectors.seasons import in_season
 from calib_monitor.periods import Period
 
 PAST, FUTURE = 48, 60

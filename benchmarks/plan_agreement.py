@@ -12,8 +12,8 @@ from benchmarks.books import LOANS, MOTOR, SEVERITY
 from benchmarks.delay import DRIFTS
 from benchmarks.developing_books import USUAL
 from benchmarks.measuring import print_table, seconds
+from calib_app.commands.settings import describe_file
 from calib_core.sequential.envelope import Envelope
-from calib_monitor.backtest.scored_file import Reading
 from calib_monitor.config import Model
 from calib_monitor.planning.plan import Planner, make_plan
 from calib_monitor.planning.volumes import of_file
@@ -32,7 +32,7 @@ def volumes(book, folder, rows=None, **timing):
     columns = {"prediction": year.prediction, "outcome": year.outcome}
     pd.DataFrame(columns).to_csv(path := Path(folder) / "book.csv", index=False)
     model = Model(family=book.family, dispersion=None if book.estimated else book.told)
-    return of_file(path, model, Reading(numbers={"prediction": "prediction"}, **timing))
+    return of_file(describe_file(path, model, {"prediction": "prediction"}, {}, **timing))
 
 
 def medians(book, folder):

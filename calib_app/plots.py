@@ -9,9 +9,8 @@ import plotly.graph_objects as go
 
 from calib_app import charts
 from calib_core import EProcess, InputError, Sample
-from calib_monitor.evidence.audit import run_reliability
-from calib_monitor.evidence.findings import Step
-from calib_monitor.evidence.processes import finding_of
+from calib_monitor.detectors.audit.battery import run_reliability
+from calib_monitor.findings import Step, finding_of
 from calib_monitor.numbers import finite
 
 __all__ = ["evidence_curve", "reliability_diagram"]

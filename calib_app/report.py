@@ -11,9 +11,9 @@ from calib_core.sample import resolve_dispersion
 from calib_monitor.config import Config, Model
 from calib_monitor.files import replacing
 from calib_monitor.periods import now
-from calib_monitor.queries.history import NotFoundError
 from calib_monitor.queries.monitor_page import MonitorPage, read_monitor_page
 from calib_monitor.store import open_store
+from calib_monitor.store.epochs import NotFoundError
 
 if TYPE_CHECKING:
     from calib_monitor.backtest.check import CheckResult
@@ -50,10 +50,7 @@ def _require_evidence(view: MonitorPage) -> None:
 
 def monitor_report(view: MonitorPage) -> str:
     _require_evidence(view)
-    model = Model.model_validate(
-        {key: value for key, value in view.settings.items() if key in Model.model_fields}
-    )
-    return _render("report/monitor.html", model, view=view)
+    return _render("report/monitor.html", view.model, view=view)
 
 
 def file_name(monitor: str) -> str:

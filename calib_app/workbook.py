@@ -1,4 +1,4 @@
-"""A monitor's report as a workbook, for those who work on its figures."""
+"""A monitor's report as a workbook, for those who work on its"""
 
 from collections.abc import Iterable
 from dataclasses import asdict
@@ -6,10 +6,12 @@ from typing import Any
 
 import pandas as pd
 
+from calib_app.pages import labels
+from calib_monitor.detectors.audit.results import gini_ends, gini_sentence
+from calib_monitor.detectors.drift.interval import interval_sentence
+from calib_monitor.detectors.stability.indices import stability_sentence
+from calib_monitor.findings import in_force
 from calib_monitor.queries.monitor_page import MonitorPage
-from calib_monitor.text import challenger, figures, labels
-from calib_monitor.text.assumptions import in_force
-from calib_monitor.text.interval import interval_sentence
 
 _NOTES = {
     "log_e": "The natural log of the evidence; 1e9 stands for infinity.",
@@ -21,8 +23,7 @@ _NOTES = {
 def report_sheets(view: MonitorPage) -> dict[str, pd.DataFrame]:
     """Those that have rows."""
     audits = [
-        asdict(audit)
-        | dict(zip(("gini_low", "gini_high"), figures.gini_ends(audit) or (), strict=False))
+        asdict(audit) | dict(zip(("gini_low", "gini_high"), gini_ends(audit) or (), strict=False))
         for audit in view.audits
     ]
     levels = [
@@ -62,11 +63,11 @@ def _summary(view: MonitorPage) -> dict[str, object]:
         "expected": sum(period.expected for period in view.periods),
         "true actual / expected, at least": last and last.ae_low,
         "true actual / expected, at most": last and last.ae_high,
-        "interval": last and interval_sentence(last, view.settings),
-        "assumptions": in_force(view.settings),
-        "Gini": view.window and figures.gini_sentence(view.window, view.audits),
-        "stability": figures.stability_sentence(view.stability) if view.stability.indices else None,
-        "challenger": challenger.verdict(view.comparisons[-1]) if view.comparisons else None,
+        "interval": last and interval_sentence(last, view.model),
+        "assumptions": in_force(view.model),
+        "Gini": view.window and gini_sentence(view.window, view.audits),
+        "stability": stability_sentence(view.stability) if view.stability.indices else None,
+        "challenger": view.comparisons[-1].verdict() if view.comparisons else None,
     }
     return {key: value for key, value in items.items() if value not in (None, "")} | _NOTES
 

@@ -22,6 +22,10 @@ class TransientError(OperationalError):
     """A failure that may pass, such as a lost connection, and so is worth another try."""
 
 
+class SourceChangedError(TransientError):
+    """The source was being rewritten while it was read."""
+
+
 def missing_extra(place: str, extra: str) -> ConfigError:
     """The cure names the extra's own packages: calibwatch itself may have come from no index."""
     lines = (line.partition(";") for line in requires("calibwatch") or ())

@@ -83,3 +83,13 @@ def p_value(value: float | None) -> str:
 
 def percent(share: float) -> str:
     return f"{100 * share:g}%"
+
+
+def decimals(step: float) -> str:
+    """With no exponent."""
+    return f"{step:.12f}".rstrip("0").rstrip(".")
+
+
+def sentence(text: str) -> str:
+    """With a capital first letter, and the rest as it is."""
+    return text[:1].upper() + text[1:]

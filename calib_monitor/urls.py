@@ -39,6 +39,9 @@ _DRIVER_PACKAGES = {
 _FILES = ("sqlite", "duckdb")
 _FORM = "write it as postgresql://user:password@host/database or sqlite:///file.db"
 
+#: It marks a store. Not Alembic's default, which another application there may own.
+VERSION_TABLE = "calibwatch_version"
+
 
 def database_url(secret: Secret, folder: Path, place: str) -> URL:
     """The URL, with a driver that is installed and a file's path that starts at `folder`."""

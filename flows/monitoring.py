@@ -4,6 +4,7 @@ from datetime import date
 
 from prefect import flow
 
+from calib_core.errors import CalibwatchError
 from calib_monitor.config import load_config
 from calib_monitor.periods import now
 from flows import tasks
@@ -36,13 +37,18 @@ def watch(
     def deliver(*, earlier: bool = False) -> None:
         undelivered.extend(tasks.deliver(run, names, earlier=earlier))
 
-    with task_runner(config) as runner:
-        # source → closed periods → quality gate → e-process → one transaction
-        errors = fan_out(runner, tasks.advance, run, names)
-        # What earlier runs left goes now, in case it was an audit that killed them.
-        deliver(earlier=True)
-        working = [name for name in names if name not in errors]
-        errors |= fan_out(runner, tasks.audit, run, working, if_slow=deliver)
+    try:
+        runner = task_runner(config)
+    except CalibwatchError as error:
+        errors = dict.fromkeys(names, error)
+    else:
+        with runner:
+            # source → feeds → quality gate → detectors → one transaction for each batch
+            errors = fan_out(runner, tasks.advance, run, names)
+            # What earlier runs left goes now, in case it was an audit that killed them.
+            deliver(earlier=True)
+            working = [name for name in names if name not in errors]
+            errors |= fan_out(runner, tasks.audit, run, working, if_slow=deliver)
 
     outcomes = tasks.conclude(run, names, errors)
     # outbox → channels: one message for each monitor

@@ -13,6 +13,7 @@ from prefect.events import emit_event
 from calib_core.errors import CalibwatchError
 from calib_monitor import run as steps
 from calib_monitor.alerts import outbox
+from calib_monitor.alerts.lifecycle import StoredAlert
 from calib_monitor.config import Config, load_config
 from calib_monitor.errors import TransientError
 from calib_monitor.secrets import presentable
@@ -110,7 +111,7 @@ def deliver(run: Run, names: list[str], *, earlier: bool) -> list[str]:
     return left
 
 
-def _emit(alert: Any) -> None:
+def _emit(alert: StoredAlert) -> None:
     emit_event(
         event=f"calibwatch.alert.{alert.kind}",
         resource={

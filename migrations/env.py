@@ -3,7 +3,7 @@
 from alembic import context
 
 from calib_monitor.store.schema import metadata
-from calib_monitor.store.upgrade import VERSION_TABLE
+from calib_monitor.urls import VERSION_TABLE
 
 context.configure(
     connection=context.config.attributes["connection"],

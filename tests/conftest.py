@@ -27,6 +27,9 @@ def pytest_configure(config):
     """Keep the tests away from the developer's own Prefect server, profile and database."""
     for name in [name for name in os.environ if name.startswith("PREFECT_")]:
         del os.environ[name]
+    memory = Path("/dev/shm")  # Each commit to a SQLite file on disk waits for that disk.
+    if os.access(memory, os.W_OK) and shutil.disk_usage(memory).free > 4 * 2**30:
+        os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", str(memory))
     home = tempfile.mkdtemp(prefix="calibwatch-prefect-")
     config.add_cleanup(lambda: shutil.rmtree(home, ignore_errors=True))
     os.environ.update(

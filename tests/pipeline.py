@@ -99,6 +99,12 @@ class Book:
         with open_store(self.config, create=False) as store, store.reading() as connection:
             return connection.execute(query).all()
 
+    def status(self, name="motor"):
+        from calib_monitor.queries.status import overview
+
+        with open_store(self.config, create=False) as store, store.reading() as connection:
+            return overview(connection, self.config, [name])[0]
+
     def column(self, table, name, **where):
         return [getattr(row, name) for row in self.stored(table, **where)]
 

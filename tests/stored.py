@@ -8,7 +8,7 @@ import yaml
 from sqlalchemy import Engine, event, insert
 
 from calib_monitor.config import load_config
-from calib_monitor.evidence.findings import Finding
+from calib_monitor.findings import Finding
 from calib_monitor.periods import Period
 from calib_monitor.store import open_store, schema
 
@@ -80,10 +80,10 @@ class Filler:
         return self.alert("drift", **alert)
 
     def warned(self):
-        known = {"settings": {"margin": 0.5}, "periods": 1, "approximate": False, "decisions": {}}
+        known = {"settings": {"margin": 0.5}, "periods": 1, "approximate": False}
         self.add(schema.early_warnings, epoch_id=self.epoch_id, alarm_period="2015-06", **known)
         month = {"start": date(2015, 6, 1), "period": "2015-06", "stored_at": MORNING, "log_e": 4.0}
-        totals = {"actual": 90.0, "expected": 50.0, "events_counted": 90.0, "events_now": 90.0}
+        totals = {"actual": 90.0, "expected": 50.0, "events_counted": 90.0}
         self.add(schema.early_periods, epoch_id=self.epoch_id, **month, **totals)
         return self.alert("early")
 
@@ -104,7 +104,7 @@ class Filler:
 
     def hold(self, message="too many bad rows", decision=None):
         when = {"start": date(2015, 4, 1), "period": "2015-04", "held_at": MORNING}
-        why = {"cause": "bad rows", "message": message, "totals": {}}
+        why = {"cause": "bad_rows", "message": message, "totals": {}}
         if decision:
             why |= {"decision": decision, "decided_at": MORNING, "decided_by": "kim"}
         self.add(schema.holds, epoch_id=self.epoch_id, **when, **why)

@@ -3,6 +3,7 @@
 import doctest
 import re
 import shlex
+from operator import attrgetter
 from pathlib import Path
 
 import pytest
@@ -67,13 +68,29 @@ def test_links_hold(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-def test_every_key_command_and_function_is_in_the_manual():
-    words = set(re.findall(r"\w+", " ".join(page.read_text() for page in PAGES)))
-    models = [getattr(sections, name) for name in sections.__all__]
-    keys = {
-        field.alias or name
-        for model in models
-        for name, field in getattr(model, "model_fields", {}).items()
-    }
+def test_every_command_and_function_is_explained():
+    reference, library = ((ROOT / "docs" / f"{x}.md").read_text() for x in ("reference", "library"))
+    rows = " ".join(line.split(" | ")[0] for line in reference.splitlines() if line[:1] == "|")
+    assert set(get_command(app).commands) - set(re.findall(r"`(\w+)", rows)) == set()
     functions = {name for name in calib_core.__all__ if name.islower()}
-    assert (keys | functions | set(get_command(app).commands)) - words == set()
+    assert functions - set(re.findall(r"(?:`|cc\.)(\w+)", library)) == set()
+
+
+def test_every_key_is_shown_as_code_and_the_listed_defaults_are_the_real_ones():
+    manual = "\n".join(page.read_text() for page in PAGES)
+    code = set(re.findall(r"\w+", " ".join(re.findall(r"```.*?```|`[^`\n]+`", manual, re.DOTALL))))
+    models = [getattr(sections, name) for name in sections.__all__ if name != "FileMonitor"]
+    fields = [item for model in models for item in getattr(model, "model_fields", {}).items()]
+    assert {field.alias or name for name, field in fields} - code == set()
+    listed = re.findall(
+        r"(?m)^\| `([\w.]+)`(?: •)? \| `?([\d.]+|\w+(?=`)|\d+ \w+(?=`))`? \|", manual
+    )
+    usual = sections.Monitor.model_construct(family="poisson")
+    places = [usual.null, usual, sections.EarlyConfig()]
+    checked = 0
+    for key, shown in listed:
+        if place := next((one for one in places if hasattr(one, key.partition(".")[0])), None):
+            default = str(attrgetter(key)(place)).replace("0 days", "0").removesuffix(".0")
+            assert default == shown, key
+            checked += 1
+    assert checked >= 10

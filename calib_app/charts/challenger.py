@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from calib_app.charts.chart import Chart
 from calib_app.charts.evidence import one_curve
-from calib_monitor.evidence.challenger import ChallengerStep
+from calib_monitor.detectors.challenger.steps import ChallengerStep
 
 
 def challenger_chart(steps: Sequence[ChallengerStep], alpha: float) -> Chart:

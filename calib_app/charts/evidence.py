@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from calib_app.charts import chart
 from calib_app.charts.chart import Chart, Spec, trace
 from calib_app.charts.scale import EvidenceScale
-from calib_monitor.evidence.findings import EarlyStep, Finding, Step
+from calib_monitor.detectors.early.results import EarlyStep
+from calib_monitor.findings import Finding, Step, still_supported
 from calib_monitor.numbers import format_evidence, log_threshold
-from calib_monitor.text.sentences import still_supported
 
 
 def evidence_chart(

@@ -7,7 +7,7 @@ from typing import Self, TypeVar
 
 from calib_app.charts import chart
 from calib_app.charts.chart import Chart, Spec, trace
-from calib_monitor.evidence.findings import Audit, BandPoint, Reliability
+from calib_monitor.detectors.audit.results import Audit, BandPoint, Reliability
 
 Item = TypeVar("Item")
 

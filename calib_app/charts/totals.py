@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 from calib_app.charts import chart
 from calib_app.charts.chart import Chart, Spec
-from calib_monitor.evidence.findings import Step
+from calib_monitor.detectors.drift.interval import interval_span
+from calib_monitor.findings import Step
 from calib_monitor.numbers import format_total
-from calib_monitor.text.interval import interval_span
 
 NORMAL_QUANTILE = 1.96
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from calib_app.charts import chart
 from calib_app.charts.chart import Chart, trace
-from calib_monitor.evidence.findings import Vintage
+from calib_monitor.detectors.early.results import Vintage
 from calib_monitor.numbers import format_ratio, format_total
 
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from calib_app.commands.decide import ByOption
 from calib_app.terminal import (
     DEFAULT_CONFIG,
     ConfigOption,
@@ -26,7 +27,6 @@ app = typer.Typer()
 
 IdArgument = Annotated[int, typer.Argument(metavar="ID", help="As `calibwatch alerts` lists it.")]
 NoteOption = Annotated[str | None, typer.Option(metavar="TEXT", help="Kept with the alert.")]
-ByOption = Annotated[str | None, typer.Option(metavar="WHO", help="By default, your user name.")]
 
 _HEADERS = [">Id", "Monitor", "Kind", "State", "Raised", "Delivery", "Finding"]
 
@@ -51,8 +51,8 @@ def alerts(
     if context.invoked_subcommand:
         return
     from calib_monitor.queries.alerts import AlertFilter, list_alerts
-    from calib_monitor.queries.records import as_json
     from calib_monitor.store import open_store
+    from calib_monitor.store.records import as_json
 
     loaded = _load(context, config)
     with open_store(loaded, create=False) as store, store.reading() as connection:
@@ -135,8 +135,9 @@ def _change(
     by: str | None,
     note: str | None,
 ) -> None:
-    from calib_monitor.alerts.lifecycle import change_state, current_user
+    from calib_monitor.alerts.lifecycle import change_state
     from calib_monitor.store import open_store
+    from calib_monitor.store.decisions import current_user
 
     with open_store(config, create=False) as store, store.writing() as connection:
         change_state(connection, alert, state, by=by or current_user(), note=note)

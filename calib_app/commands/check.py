@@ -1,6 +1,5 @@
 """`calibwatch check`."""
 
-from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated
@@ -9,9 +8,10 @@ import typer
 
 from calib_app.commands import options
 from calib_app.commands.options import COLUMNS, MODEL, option
-from calib_app.commands.settings import from_options, with_model
+from calib_app.commands.settings import describe_file, from_options, with_model
 from calib_app.terminal import Exit, JsonOption, note, print_json, say
-from calib_monitor.config import AuditConfig, EarlyConfig, FileFormat, Model
+from calib_monitor.config import AuditConfig, EarlyConfig, Model
+from calib_monitor.config.data import Quality
 from calib_monitor.periods import PeriodKind
 
 
@@ -77,7 +77,7 @@ def check(
     """Test one file of predictions and outcomes for miscalibration. It needs no config.
 
     Exit status: 0 no evidence, 1 failure, 2 bad input, 3 miscalibration or an early warning,
-    4 the file is held.
+    4 the file or its early warning is held.
 
     Example: calibwatch check motor.csv --family poisson --exposure years --time start_date
     """
@@ -85,13 +85,9 @@ def check(
     from calib_app.terminal.progress import progress_bar
     from calib_monitor.backtest.check import check_file
     from calib_monitor.backtest.early import replay_file
-    from calib_monitor.backtest.scored_file import (
-        HeldError,
-        NothingClosedError,
-        Reading,
-        read_scored,
-    )
+    from calib_monitor.backtest.scored_file import HeldError, NothingClosedError
     from calib_monitor.files import refuse_overwriting
+    from calib_monitor.sources.file import FileSource
 
     for flag, value in {"--period": period, "--maturity": maturity, "--as-of": as_of}.items():
         if value is not None and time is None:
@@ -102,31 +98,33 @@ def check(
     if given and outcome_time is None:
         raise typer.BadParameter("it needs --outcome-time", param_hint=f"--{min(given)}")
     early = from_options(EarlyConfig, **given)
-    settings = from_options(AuditConfig, splits=splits, seed=seed)
     spelling = {"sheet": sheet, "encoding": encoding, "decimal": decimal, "date_order": date_order}
-    volumes = {"exposure": exposure, "weight": weight, "amount": amount}
-    reading = from_options(
-        Reading,
-        numbers={"prediction": prediction, "outcome": outcome, "challenger": challenger, **volumes},
-        ids=ids or (),
-        segments=segment or (),
-        time=time,
-        outcome_time=outcome_time,
-        period=period or "month",
+    roles = {"prediction": prediction, "outcome": outcome, "exposure": exposure, "weight": weight}
+    roles |= {
+        "amount": amount,
+        "challenger": challenger,
+        "time": time,
+        "outcome_time": outcome_time,
+    }
+    monitor = describe_file(
+        file,
+        model,
+        {"id": ids, **roles},
+        spelling,
+        segments=segment,
+        # Rows without times are one period of the longest kind, whose bets stake most at once.
+        period=period or ("month" if time else "year"),
         timezone=timezone,
         maturity=maturity,
         as_of=as_of and as_of.date(),
-        format=from_options(FileFormat, **spelling),
-        max_bad_share=max_bad_share,
+        early=early if outcome_time is not None else None,
+        audit=from_options(AuditConfig, splits=splits, seed=seed),
+        quality=from_options(Quality, max_bad_share=max_bad_share),
     )
     refuse_overwriting(file, report)
     try:
         with progress_bar("Reading and checking the rows", "Testing") as progress:
-            result = check_file(
-                read_scored(file, model, reading), model, reading, settings, progress
-            )
-            if outcome_time is not None:
-                result = replace(result, early=replay_file(file, model, reading, early))
+            result = check_file(monitor, progress)
     except HeldError as held:
         print_json(shown.held_document(held)) if as_json else say(held)
         raise typer.Exit(Exit.HELD) from None
@@ -136,7 +134,7 @@ def check(
         if report or early.pattern == "learn":
             cure = "to test its events so far, give --pattern and no --report"
             raise NothingClosedError(f"{young}; or, {cure}") from None
-        trial = replay_file(file, model, reading, early)
+        trial = replay_file(FileSource(monitor), monitor)
         print_json(shown.early_document(trial)) if as_json else shown.show_early(trial, model.alpha)
         status = Exit.HELD if trial.held else Exit.NO_EVIDENCE
         raise typer.Exit(Exit.MISCALIBRATED if trial.alarm else status) from None
@@ -149,4 +147,5 @@ def check(
             note(f"Wrote {report}.")
     finally:
         print_json(shown.result_document(result)) if as_json else shown.show_result(result)
-    raise typer.Exit(Exit.MISCALIBRATED if result.rejects or result.warned else Exit.NO_EVIDENCE)
+    status = Exit.HELD if result.early and result.early.held else Exit.NO_EVIDENCE
+    raise typer.Exit(Exit.MISCALIBRATED if result.rejects or result.warned else status)

@@ -1,10 +1,9 @@
 """`calibwatch accept`, `reset` and `rebuild`."""
 
 import sys
-from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -12,8 +11,12 @@ from calib_app.commands.run import run
 from calib_app.terminal import DEFAULT_CONFIG, AsOfOption, ConfigOption, Exit, NameArgument, say
 from calib_monitor.config import load_config
 
+if TYPE_CHECKING:
+    from calib_monitor.run.decisions import Confirm
+
 YesOption = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")]
 NoteOption = Annotated[str | None, typer.Option(metavar="TEXT", help="Why, for the record.")]
+ByOption = Annotated[str | None, typer.Option(metavar="WHO", help="By default, your user name.")]
 FromOption = Annotated[
     datetime | None,
     typer.Option(
@@ -27,6 +30,7 @@ def accept(
     config_path: ConfigOption = DEFAULT_CONFIG,
     skip: Annotated[bool, typer.Option("--skip", help="Leave the whole period out.")] = False,
     note: NoteOption = None,
+    by: ByOption = None,
     yes: YesOption = False,
     as_of: AsOfOption = None,
 ) -> None:
@@ -36,14 +40,14 @@ def accept(
 
     Example: calibwatch accept home-severity --note "The missing rows were test policies"
     """
-    from calib_monitor.alerts.lifecycle import current_user
     from calib_monitor.run import decisions
+    from calib_monitor.store.decisions import current_user
 
-    # A script that names the monitor has said all that there is to ask.
-    confirm = _confirmation(yes or not sys.stdin.isatty())
+    # A script that names the monitor has said all that there is to ask, but for a risk.
+    confirm = _confirmation(yes, routine=not sys.stdin.isatty())
     config = load_config(config_path)
     period = decisions.accept(
-        config, name, skip=skip, by=current_user(), note=note, confirm=confirm
+        config, name, skip=skip, by=by or current_user(), note=note, confirm=confirm
     )
     say(f"{period} is {'skipped' if skip else 'accepted'}.")
     _go_on(config_path, name, as_of, at_once=as_of is not None)
@@ -54,17 +58,19 @@ def reset(
     config_path: ConfigOption = DEFAULT_CONFIG,
     first_day: FromOption = None,
     note: NoteOption = None,
+    by: ByOption = None,
     yes: YesOption = False,
     as_of: AsOfOption = None,
 ) -> None:
     """Start afresh after a refit, in a new epoch. The old one is kept.
 
-    The new epoch begins after the last counted period. Where the new model went live later than
-    that, give its first day with --from. With --as-of, a run follows at once.
+    The new epoch begins after the last counted period, or after the open cohorts that have raised
+    an early warning under the same settings. Where the new model went live on another day, give
+    that with --from. With --as-of, a run follows at once.
 
     Example: calibwatch reset motor-frequency --from 2025-03-01 --note "Tariff 2025"
     """
-    _new_epoch(config_path, name, "reset", first_day, note, yes)
+    _new_epoch(config_path, name, "reset", first_day, by, note, yes)
     _go_on(config_path, name, as_of, at_once=as_of is not None)
 
 
@@ -73,6 +79,7 @@ def rebuild(
     config_path: ConfigOption = DEFAULT_CONFIG,
     first_day: FromOption = None,
     note: NoteOption = None,
+    by: ByOption = None,
     yes: YesOption = False,
     as_of: AsOfOption = None,
 ) -> None:
@@ -80,7 +87,7 @@ def rebuild(
 
     Example: calibwatch rebuild motor-frequency --yes
     """
-    _new_epoch(config_path, name, "rebuild", first_day, note, yes)
+    _new_epoch(config_path, name, "rebuild", first_day, by, note, yes)
     _go_on(config_path, name, as_of, at_once=True)
 
 
@@ -89,28 +96,29 @@ def _new_epoch(
     name: str,
     reason: Literal["reset", "rebuild"],
     first_day: datetime | None,
+    by: str | None,
     note: str | None,
     yes: bool,
 ) -> None:
-    from calib_monitor.alerts.lifecycle import current_user
     from calib_monitor.run.decisions import new_epoch
+    from calib_monitor.store.decisions import current_user
 
     epoch = new_epoch(
         load_config(config_path),
         name,
         reason,
         first_day=first_day and first_day.date(),
-        by=current_user(),
+        by=by or current_user(),
         note=note,
         confirm=_confirmation(yes),
     )
     say(f"Epoch {epoch.number} has begun.")
 
 
-def _confirmation(yes: bool) -> Callable[[str], None]:
-    def confirm(plan: str) -> None:
+def _confirmation(yes: bool, *, routine: bool = False) -> "Confirm":
+    def confirm(plan: str, *, risky: bool = False) -> None:
         say(plan)
-        if yes:
+        if yes or (routine and not risky):
             return
         try:
             agreed = typer.confirm("Go on?")

@@ -15,11 +15,11 @@ from calib_app.terminal import (
     say,
 )
 from calib_monitor.config import load_config
+from calib_monitor.detectors.drift.interval import interval_span
 from calib_monitor.numbers import format_evidence, format_ratio, format_total
-from calib_monitor.text.interval import interval_span
 
 if TYPE_CHECKING:
-    from calib_monitor.queries.history import StoredPeriod
+    from calib_monitor.store.epochs import StoredPeriod
 
 EpochOption = Annotated[
     int | None, typer.Option(metavar="N", help="An earlier epoch instead of the current one.")
@@ -47,9 +47,9 @@ def history(
 
     Example: calibwatch history motor-frequency --json
     """
-    from calib_monitor.queries.history import find_epoch, list_periods
-    from calib_monitor.queries.records import as_json
     from calib_monitor.store import open_store
+    from calib_monitor.store.epochs import find_epoch, list_periods
+    from calib_monitor.store.records import as_json
 
     loaded = load_config(config)
     loaded.monitor(name)

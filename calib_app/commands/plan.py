@@ -7,25 +7,21 @@ import typer
 
 from calib_app.commands import options
 from calib_app.commands.options import COLUMNS, MODEL, option
-from calib_app.commands.settings import from_options, with_model
+from calib_app.commands.settings import describe_file, from_options, with_model
 from calib_app.terminal import (
     DEFAULT_CONFIG,
     AsOfOption,
     ConfigOption,
     JsonOption,
     print_json,
-    print_table,
-    say,
 )
 from calib_core.errors import InputError
-from calib_monitor.config import FileFormat, Model, Monitor, load_config
+from calib_monitor.config import Model, Monitor, load_config
 from calib_monitor.periods import PeriodKind, now
-from calib_monitor.text import plan as text
 
 if TYPE_CHECKING:
     from datetime import datetime
 
-    from calib_monitor.planning.plan import Plan
     from calib_monitor.planning.volumes import Volumes
 
 
@@ -64,12 +60,12 @@ def plan(
 
     Example: calibwatch plan motor-frequency --tolerance 0.05
     """
+    from calib_app.terminal.plan import show_plan
     from calib_app.terminal.progress import progress_bar
-    from calib_monitor.backtest.scored_file import Reading
     from calib_monitor.planning.plan import make_plan
     from calib_monitor.planning.volumes import of_file
 
-    timing = {
+    timing: dict[str, Any] = {
         key: x for key, x in {"period": period, "maturity": maturity}.items() if x is not None
     }
     is_file = "family" in model or Path(target).exists()
@@ -79,19 +75,19 @@ def plan(
         elif "family" not in model:
             raise InputError(f"{target} is a file, so it needs --family, such as poisson")
         else:
-            spelling = {"sheet": sheet, "encoding": encoding, "decimal": decimal}
+            spelling = {
+                "sheet": sheet,
+                "encoding": encoding,
+                "decimal": decimal,
+                "date_order": date_order,
+            }
             roles = {"prediction": prediction, "outcome": outcome, "exposure": exposure}
-            reading = from_options(
-                Reading,
-                numbers=roles | {"weight": weight},
-                time=time,
-                as_of=as_of and as_of.date(),
-                format=from_options(FileFormat, date_order=date_order, **spelling),
-                **timing,
-            )
-            volumes = of_file(Path(target), from_options(Model, **model), reading)
+            roles |= {"weight": weight, "time": time}
+            timing |= {"as_of": as_of and as_of.date()}
+            told = from_options(Model, **model)
+            volumes = of_file(describe_file(Path(target), told, roles, spelling, **timing))
         found = make_plan(volumes, progress)
-    print_json(found) if as_json else _show(found)
+    print_json(found) if as_json else show_plan(found)
 
 
 def _of_monitor(
@@ -108,19 +104,3 @@ def _of_monitor(
     moment = min(now(), as_of.replace(tzinfo=monitor.calendar.zone)) if as_of else now()
     with open_source(monitor, config.folder) as source:
         return of_monitor(source, monitor, source.survey(None).totals, moment)
-
-
-def _show(found: "Plan") -> None:
-    early = found.pattern is not None
-    say(f"{text.basis(found)}\n\n{text.heading(found)}")
-    headers = ["Drift", ">Median", ">9 in 10"]
-    rows = []
-    for case in found.cases:
-        delays = [case.closed, *filter(None, [case.early])]
-        times = (text.months(time) for delay in delays for time in (delay.median, delay.p90))
-        rows.append([*[text.SCOPES[case.scope]] * early, text.drift(case), *times])
-    print_table(["In", *headers, ">Early: median", ">9 in 10"] if early else headers, rows)
-    say()
-    for smallest in found.smallest:
-        say(text.smallest(smallest, early=early))
-    say(text.assumptions(found), "dim")

@@ -11,17 +11,22 @@ import typer
 
 from calib_app.commands import options
 from calib_app.commands.options import MODEL, option
-from calib_app.commands.settings import from_options, with_model
+from calib_app.commands.settings import describe_file, from_options, with_model
 from calib_app.terminal import DEFAULT_CONFIG, ConfigOption, Exit, note, print_table, say
 from calib_core.errors import InputError
-from calib_monitor.config import FileFormat, Model, load_config
+from calib_monitor.config import Model, load_config
+from calib_monitor.config.data import Quality
+from calib_monitor.config.monitor import FileMonitor
 
 if TYPE_CHECKING:
     from calib_core import Recalibration, Sample
     from calib_monitor.backtest.refit import Correction, Method
-    from calib_monitor.backtest.scored_file import Reading
 
 _MONITOR = "From a monitor, instead of a file"
+NOT_HELD_OUT = (
+    "There are too few periods or events to hold any out, so the kinds of correction were not "
+    "compared. `--since` takes in earlier periods."
+)
 
 
 @dataclass(frozen=True)
@@ -87,23 +92,16 @@ def recalibrate(
     Example: calibwatch recalibrate --monitor motor-frequency --sql corrected.sql
     """
     import calib_core as cc
-    from calib_monitor.backtest.scored_file import Reading
 
     if (file is None) == (monitor is None):
         raise InputError("give either a FILE with its --family, or --monitor NAME")
     isotonic = partial(cc.recalibrate, bags=bags, smooth=smooth, seed=seed)
     request = _Request(method, isotonic, out, sql)
-    volumes = {"exposure": exposure, "weight": weight}
-    reading = from_options(
-        Reading,
-        numbers={"prediction": prediction, "outcome": outcome, **volumes},
-        ids=ids or (),
-        format=from_options(FileFormat, sheet=sheet, encoding=encoding, decimal=decimal),
-        max_bad_share=max_bad_share,
-    )
+    roles = {"prediction": prediction, "outcome": outcome, "exposure": exposure, "weight": weight}
+    spelling = {"sheet": sheet, "encoding": encoding, "decimal": decimal}
     if monitor is not None:
-        usual = {"prediction": "prediction", "outcome": "outcome"} | dict.fromkeys(volumes)
-        if model or apply or reading != Reading(numbers=usual):
+        usual = (prediction, outcome, max_bad_share) == ("prediction", "outcome", 0.01)
+        if not usual or any([model, apply, ids, exposure, weight, *spelling.values()]):
             raise InputError(
                 "--monitor takes its columns and its family from the config; --apply and the "
                 "options that describe a file need a FILE"
@@ -114,34 +112,33 @@ def recalibrate(
     elif model is None:
         raise InputError("a FILE needs --family, such as poisson or bernoulli")
     elif file:
-        _from_file(file, model, reading, apply, request)
+        quality = from_options(Quality, max_bad_share=max_bad_share)
+        described = describe_file(file, model, {"id": ids, **roles}, spelling, quality=quality)
+        _from_file(described, apply, request)
 
 
-def _from_file(
-    file: Path, model: Model, reading: "Reading", apply: Path | None, request: _Request
-) -> None:
+def _from_file(monitor: FileMonitor, apply: Path | None, request: _Request) -> None:
     from calib_app.terminal.progress import progress_bar
     from calib_monitor.backtest.correction import corrected_rows
     from calib_monitor.backtest.expression import quoted
     from calib_monitor.backtest.refit import fit
-    from calib_monitor.backtest.scored_file import HeldError, read_scored
+    from calib_monitor.backtest.scored_file import HeldError, read_scored, set_aside_lines
     from calib_monitor.files import refuse_overwriting, table_suffix, write_table
-    from calib_monitor.text.check import set_aside_lines
 
-    refuse_overwriting(file, request.out, apply, request.sql)
+    refuse_overwriting(monitor.path, request.out, apply, request.sql)
     for path in filter(None, (request.out, apply)):
         table_suffix(path)
     try:
         with progress_bar("Reading and checking the rows", "Fitting") as progress:
-            scored = read_scored(file, model, reading)
+            scored = read_scored(monitor)
             isotonic = partial(request.isotonic, progress=progress)
             correction = fit(scored.sample, request.method or "isotonic", isotonic)
     except HeldError as held:
         say(held)
         raise typer.Exit(Exit.HELD) from None
     if apply:
-        write_table(corrected_rows(scored, reading, correction, labelled=bool(model.event)), apply)
-    column = quoted(scored.table.column(reading.roles["prediction"]).name)
+        write_table(corrected_rows(scored, monitor, correction), apply)
+    column = quoted(scored.table.column(monitor.columns.prediction).name)
     _write(correction, scored.sample, column, request, apply)
     for line in (*set_aside_lines(scored.inspection.set_aside), *scored.notes):
         note(line)
@@ -152,7 +149,6 @@ def _from_monitor(path: Path, name: str, since: date | None, request: _Request) 
     from calib_monitor.backtest.expression import quoted
     from calib_monitor.backtest.refit import fit, held_out, monitor_rows
     from calib_monitor.files import refuse_overwriting, table_suffix
-    from calib_monitor.text import correction as text
 
     config = load_config(path)
     monitor = config.monitor(name)
@@ -162,12 +158,12 @@ def _from_monitor(path: Path, name: str, since: date | None, request: _Request) 
     table_suffix(request.out)
     window = monitor_rows(config, name, since)
     samples = list(window.samples.values())
-    say(text.window_sentence(window))
+    say(window)
     if tried := held_out(samples, request.isotonic, monitor.null.overlap):
         scores = [("none", tried.uncorrected), *tried.corrected.items()]
         rows = ([kind, f"{x:.6g}", f"{x - tried.uncorrected:+.3g}"] for kind, x in scores)
         print_table(["Correction", ">Held-out deviance", ">Change"], rows)
-    say(text.choice_sentence(tried) if tried else text.NOT_HELD_OUT)
+    say(tried or NOT_HELD_OUT)
     sample = pool(samples)
     correction = fit(
         sample, request.method or (tried.best if tried else "factor"), request.isotonic
@@ -185,11 +181,9 @@ def _write(
     rows: Path | None = None,
 ) -> None:
     from calib_core import Recalibration
-    from calib_monitor.backtest.correction import summary
+    from calib_monitor.backtest.correction import describe, mapping_frame, summary
     from calib_monitor.backtest.expression import expression
-    from calib_monitor.backtest.refit import mapping_frame
     from calib_monitor.files import replacing, write_table
-    from calib_monitor.text.correction import describe
 
     text, wrote = expression(correction, column), [f"the mapping to {request.out}"]
     write_table(mapping_frame(correction, sample), request.out)

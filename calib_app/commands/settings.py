@@ -3,13 +3,16 @@
 import inspect
 from collections.abc import Callable
 from functools import wraps
+from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_origin
 
 import typer
 from pydantic import BaseModel, ValidationError
 
 from calib_core.errors import InputError
-from calib_monitor.config import Model, explain
+from calib_monitor.config import FileFormat, Model, SourceConfig, explain
+from calib_monitor.config.data import Columns
+from calib_monitor.config.monitor import FileMonitor
 
 Settings = TypeVar("Settings", bound=BaseModel)
 
@@ -23,6 +26,30 @@ def from_options(kind: type[Settings], **options: Any) -> Settings:
         for key in options:
             message = message.replace(f"{key}: ", f"--{key.replace('_', '-')}: ")
         raise InputError(message) from None
+
+
+def describe_file(
+    path: Path, model: Model, columns: dict[str, Any], spelling: dict[str, Any], **settings: Any
+) -> FileMonitor:
+    """The monitor that would have this file for its source. A flag that is None was not given."""
+    named = {role: _decoded(name) for role, name in columns.items() if name is not None}
+    settings["segments"] = _decoded(settings.get("segments") or [])
+    return from_options(
+        FileMonitor,
+        source=SourceConfig.model_construct(
+            file=path, **dict(from_options(FileFormat, **spelling))
+        ),
+        columns=Columns.model_construct(**{"time": "", **named}),
+        **dict(model),
+        **{key: value for key, value in settings.items() if value is not None},
+    )
+
+
+def _decoded(names: Any) -> Any:
+    """Under an ASCII locale, the command line gives the bytes of accented letters undecoded."""
+    if isinstance(names, list):
+        return tuple(map(_decoded, names))
+    return names.encode(errors="surrogateescape").decode(errors="replace")
 
 
 Command = Callable[..., None]

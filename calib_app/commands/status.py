@@ -15,10 +15,9 @@ from calib_app.terminal import (
     say,
 )
 from calib_monitor.config import Config, load_config
+from calib_monitor.detectors.drift.interval import interval_span, within_sentence
+from calib_monitor.notices import State
 from calib_monitor.numbers import format_evidence
-from calib_monitor.text.advice import advice
-from calib_monitor.text.interval import interval_span, within_sentence
-from calib_monitor.text.states import State
 
 if TYPE_CHECKING:
     from calib_monitor.queries.status import Status
@@ -46,7 +45,7 @@ def status(
 
     Example: calibwatch status motor-frequency
     """
-    from calib_monitor.queries.records import as_json
+    from calib_monitor.store.records import as_json
 
     if json:
         print_json(as_json(_standings(load_config(config), names)))
@@ -60,15 +59,15 @@ def show_status(config: Config, names: Sequence[str] | None = None) -> None:
     standings = _standings(config, names)
     print_table(_HEADERS, map(_row, standings))
     # Monitors that stand alike, as after an outage, share a paragraph.
-    alike: dict[tuple[str, str], list[str]] = {}
+    alike: dict[str, list[Status]] = {}
     for standing in standings:
         if standing.state is not State.NO_EVIDENCE:
             why = "\n".join(condition.sentence for condition in standing.conditions)
-            alike.setdefault((why, advice(standing, standing.state)), []).append(standing.name)
-    for (why, cure), group in alike.items():
-        say(f"\n{', '.join(group)}", "bold")
+            alike.setdefault(why, []).append(standing)
+    for why, group in alike.items():
+        say(f"\n{', '.join(one.name for one in group)}", "bold")
         say(indent(why, "  "))
-        say(indent(cure, "  "), "dim")
+        say(indent(group[0].conditions[0].advice, "  "), "dim")
     if not alike:
         say("\nNo evidence of miscalibration.")
     if early := [f"{one.name}: {one.early.summary}" for one in standings if one.early]:

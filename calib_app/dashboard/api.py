@@ -8,14 +8,20 @@ from urllib.parse import quote
 from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 from pydantic import BaseModel, Field
 
-from calib_app.dashboard.site import WHO_LENGTH, Action, CurrentSite
+from calib_app.dashboard.site import Action, CurrentSite
 from calib_core.errors import CalibwatchError
 from calib_monitor.config import AlertKind
-from calib_monitor.evidence.challenger import ChallengerStep
-from calib_monitor.evidence.findings import Audit, Level
-from calib_monitor.queries import alerts, answers, audits, history, quality
-from calib_monitor.queries.early import EarlyRecord, load_early
+from calib_monitor.detectors.audit import detector as audits
+from calib_monitor.detectors.audit.results import Audit, AuditSummary
+from calib_monitor.detectors.challenger import steps as challenger
+from calib_monitor.detectors.challenger.steps import ChallengerStep
+from calib_monitor.detectors.early.results import EarlyRecord, load_early
+from calib_monitor.detectors.segments.levels import SegmentLevel, list_levels
+from calib_monitor.detectors.stability.indices import StabilityRecord, load_stability
+from calib_monitor.queries import alerts, runs
 from calib_monitor.queries.status import Status, overview
+from calib_monitor.store import epochs, quality
+from calib_monitor.store.decisions import WHO_LENGTH
 
 Item = TypeVar("Item")
 
@@ -60,14 +66,14 @@ def _epoch(
     site: CurrentSite,
     name: str,
     epoch: Annotated[int | None, Query(description="By default the current one.")] = None,
-) -> history.Epoch | None:
+) -> epochs.Epoch | None:
     site.require(name)
     with site.reading() as connection:
-        return history.find_epoch(connection, name, epoch)
+        return epochs.find_epoch(connection, name, epoch)
 
 
 Page = Annotated[Paging, Depends()]
-ChosenEpoch = Annotated[history.Epoch | None, Depends(_epoch)]
+ChosenEpoch = Annotated[epochs.Epoch | None, Depends(_epoch)]
 
 
 @router.get("/healthz")
@@ -98,10 +104,10 @@ def get_status(site: CurrentSite, name: str) -> Status:
 @router.get("/api/monitors/{name:path}/history")
 def list_history(
     site: CurrentSite, epoch: ChosenEpoch, page: Page
-) -> Sequence[history.StoredPeriod]:
+) -> Sequence[epochs.StoredPeriod]:
     """An epoch's periods, oldest first. A `log_e` of 1e9 stands for infinite evidence."""
     with site.reading() as connection:
-        return page.cut(history.list_periods(connection, epoch))
+        return page.cut(epochs.list_periods(connection, epoch))
 
 
 @router.get("/api/monitors/{name:path}/early")
@@ -117,25 +123,25 @@ def get_early(site: CurrentSite, epoch: ChosenEpoch) -> EarlyRecord:
 def list_comparisons(site: CurrentSite, epoch: ChosenEpoch, page: Page) -> Sequence[ChallengerStep]:
     """The evidence for each challenger after each period, oldest first."""
     with site.reading() as connection:
-        return page.cut(answers.list_comparisons(connection, epoch))
+        return page.cut(challenger.list_comparisons(connection, epoch))
 
 
 @router.get("/api/monitors/{name:path}/stability")
-def get_stability(site: CurrentSite, epoch: ChosenEpoch) -> answers.Stability:
+def get_stability(site: CurrentSite, epoch: ChosenEpoch) -> StabilityRecord:
     """The population stability index of the predictions and of each segment, by period."""
     with site.reading() as connection:
-        return answers.load_stability(connection, epoch)
+        return load_stability(connection, epoch)
 
 
 @router.get("/api/monitors/{name:path}/segments")
-def list_segments(site: CurrentSite, epoch: ChosenEpoch, page: Page) -> Sequence[Level]:
+def list_segments(site: CurrentSite, epoch: ChosenEpoch, page: Page) -> Sequence[SegmentLevel]:
     """Every level of every segment column."""
     with site.reading() as connection:
-        return page.cut(history.list_levels(connection, epoch))
+        return page.cut(list_levels(connection, epoch))
 
 
 @router.get("/api/monitors/{name:path}/audits")
-def list_audits(site: CurrentSite, epoch: ChosenEpoch, page: Page) -> Sequence[audits.AuditSummary]:
+def list_audits(site: CurrentSite, epoch: ChosenEpoch, page: Page) -> Sequence[AuditSummary]:
     """An epoch's audits, oldest first."""
     with site.reading() as connection:
         return page.cut(audits.list_audits(connection, epoch))
@@ -150,20 +156,20 @@ def list_set_aside(site: CurrentSite, epoch: ChosenEpoch, page: Page) -> Sequenc
 
 
 @router.get("/api/monitors/{name:path}/epochs")
-def list_epochs(site: CurrentSite, name: str, page: Page) -> Sequence[history.Epoch]:
+def list_epochs(site: CurrentSite, name: str, page: Page) -> Sequence[epochs.Epoch]:
     """Newest first, each with the settings that it fixed."""
     site.require(name)
     with site.reading() as connection:
-        return page.cut(history.list_epochs(connection, name))
+        return page.cut(epochs.list_epochs(connection, name))
 
 
 @router.get("/api/monitors/{name:path}/runs")
-def list_runs(site: CurrentSite, name: str, page: Page) -> Sequence[history.Run]:
+def list_runs(site: CurrentSite, name: str, page: Page) -> Sequence[runs.Run]:
     """Newest first."""
     site.require(name)
     with site.reading() as connection:
-        page.announce(history.count_runs(connection, name))
-        return history.list_runs(connection, name, limit=page.limit, offset=page.offset)
+        page.announce(runs.count_runs(connection, name))
+        return runs.list_runs(connection, name, limit=page.limit, offset=page.offset)
 
 
 # Last of a monitor's routes: for a name that ends in /audits it would also match the others.

@@ -18,8 +18,8 @@ from calib_app.pages.rendering import render
 from calib_core.errors import CalibwatchError, InputError
 from calib_monitor.config import Config
 from calib_monitor.errors import ConfigError
-from calib_monitor.queries.history import NotFoundError
 from calib_monitor.secrets import presentable
+from calib_monitor.store.epochs import NotFoundError
 
 _HEADERS = {
     # Plotly writes style elements of its own; scripts come from here alone.

@@ -8,9 +8,9 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from prometheus_client.core import GaugeMetricFamily
 
 from calib_app.dashboard.site import CurrentSite
+from calib_monitor.notices import State
 from calib_monitor.queries.alerts import AlertTally, tally_alerts
 from calib_monitor.queries.status import Status, overview
-from calib_monitor.text.states import State
 
 router = APIRouter()
 

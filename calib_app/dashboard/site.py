@@ -9,15 +9,15 @@ from fastapi import Depends, Request
 from sqlalchemy import Connection
 
 from calib_app.dashboard.guard import credentials
-from calib_monitor.alerts.lifecycle import change_state, current_user
+from calib_monitor.alerts.lifecycle import change_state
 from calib_monitor.config import Config, load_config, near_miss
 from calib_monitor.errors import ConfigError
 from calib_monitor.queries.alerts import Alert, find_alert
-from calib_monitor.queries.history import NotFoundError
 from calib_monitor.store import open_store
+from calib_monitor.store.decisions import WHO_LENGTH, current_user
+from calib_monitor.store.epochs import NotFoundError
 
 Action = Literal["acknowledge", "resolve"]
-WHO_LENGTH = 100
 
 
 class Site:

@@ -9,15 +9,17 @@ from urllib.parse import quote
 from fastapi import APIRouter, Form, HTTPException, Query, Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 
-from calib_app.dashboard.site import WHO_LENGTH, Action, CurrentSite, Site
+from calib_app.dashboard.site import Action, CurrentSite, Site
 from calib_app.pages.rendering import ASSETS, asset, render
 from calib_app.report import file_name, monitor_report
+from calib_monitor.alerts.kinds import KINDS
+from calib_monitor.notices import State
 from calib_monitor.periods import now
 from calib_monitor.queries import alerts
 from calib_monitor.queries.listing import listing
 from calib_monitor.queries.monitor_page import read_monitor_page
 from calib_monitor.queries.status import overview, recent_evidence
-from calib_monitor.text.states import State
+from calib_monitor.store.decisions import WHO_LENGTH
 
 MONITORS_A_PAGE = 50
 ALERTS_A_PAGE = 50
@@ -119,9 +121,7 @@ def alerts_page(
         pager = Pager(page, ALERTS_A_PAGE, alerts.count_alerts(connection, wanted))
         found = alerts.list_alerts(connection, wanted, limit=pager.size, offset=pager.offset)
     chosen = {"monitor": monitor, "kind": kind, "state": state}
-    return _page(
-        site, request, "alerts", alerts=found, pager=pager, chosen=chosen, kinds=alerts.KINDS
-    )
+    return _page(site, request, "alerts", alerts=found, pager=pager, chosen=chosen, kinds=KINDS)
 
 
 @router.post("/alerts/{alert_id}/{action}")

@@ -5,11 +5,10 @@ from typing import Any
 
 from calib_core.errors import CalibwatchError
 from calib_monitor.backtest.history import Suggestions
-from calib_monitor.backtest.trial import try_periods
+from calib_monitor.backtest.trial import TriedPeriods
 from calib_monitor.config import Monitor
 from calib_monitor.periods import now
-from calib_monitor.sources import open_source
-from calib_monitor.text.assumptions import CAUSES
+from calib_monitor.quality.look import Look, looking
 
 #: The latest periods that are read.
 PERIODS = 120
@@ -21,13 +20,10 @@ def learn_settings(monitor: Monitor, folder: Path) -> Suggestions:
     sentences: list[str] = []
     while True:
         try:
-            told = monitor.model_copy(update=settings)
-            with open_source(told, folder) as source:
-                totals = source.survey(told.first_period).totals
-                trial = try_periods(source, told, totals, now(), PERIODS)
+            trial = looking(monitor.model_copy(update=settings), folder, now(), _tried)
         except CalibwatchError as error:
             return Suggestions((*sentences, f"The rows could not be tried: {error}"), settings)
-        failed = [x.hold for x in trial.periods if x.hold and x.hold.cause in CAUSES]
+        failed = list(trial.failed.values())
         if not failed:
             found = trial.suggestions
             return Suggestions(
@@ -37,3 +33,9 @@ def learn_settings(monitor: Monitor, folder: Path) -> Suggestions:
         if failed[0].settings.keys() <= settings.keys():
             return Suggestions(tuple(sentences), settings)
         settings |= failed[0].settings
+
+
+def _tried(look: Look) -> TriedPeriods:
+    feed = TriedPeriods(look, PERIODS)
+    feed.play()
+    return feed

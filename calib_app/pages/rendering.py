@@ -9,16 +9,16 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from calib_app import charts
-from calib_monitor import numbers
-from calib_monitor.alerts.lifecycle import NOTE_LENGTH
+from calib_app.pages import labels
+from calib_monitor import findings, numbers
+from calib_monitor.detectors.audit import results as audit_words
+from calib_monitor.detectors.drift import interval
+from calib_monitor.detectors.drift.lookalikes import lookalike_sentence
+from calib_monitor.detectors.early import results as early
+from calib_monitor.detectors.segments import levels as level_words
+from calib_monitor.detectors.stability import indices
 from calib_monitor.numbers import format_moment, log_threshold
-from calib_monitor.text import challenger, early, figures, labels, sentences
-from calib_monitor.text.advice import PROMISES, advice, alert_advice
-from calib_monitor.text.assumptions import in_force
-from calib_monitor.text.check import alarm_lines
-from calib_monitor.text.history import LOOKS_LIKE, suggestion_lines
-from calib_monitor.text.interval import interval_sentence, interval_span
-from calib_monitor.text.sentences import diagnosis_sentence
+from calib_monitor.store.decisions import NOTE_LENGTH
 
 #: The files that pages refer to, with their media types.
 ASSETS = {
@@ -61,31 +61,26 @@ def _environment() -> Environment:
         figure=numbers.figure,
         p_value=numbers.p_value,
         percent=numbers.percent,
-        sentence=labels.sentence,
+        sentence=numbers.sentence,
         with_code=with_code,
     )
     environment.globals.update(
-        alert_advice=alert_advice,
         MISSING=numbers.MISSING,
         NOTE_LENGTH=NOTE_LENGTH,
-        PROMISES=PROMISES,
         VERSION=version("calibwatch"),
-        LOOKS_LIKE=LOOKS_LIKE,
-        advice=advice,
-        alarm_lines=alarm_lines,
-        in_force=in_force,
-        interval_sentence=interval_sentence,
-        interval_span=interval_span,
-        suggestion_lines=suggestion_lines,
         asset=asset,
-        challenger_text=challenger,
+        audit_words=audit_words,
         charts=charts,
-        figures=figures,
         early=early,
-        diagnosis_sentence=diagnosis_sentence,
+        indices=indices,
+        interval=interval,
         labels=labels,
+        level_words=level_words,
+        listing=numbers.listing,
+        lookalike_sentence=lookalike_sentence,
         ratio=numbers.format_ratio,
-        sentences=sentences,
+        sentences=findings,
+        span=numbers.span,
     )
     return environment
 

@@ -6,13 +6,32 @@ from dataclasses import asdict
 from calib_app.terminal import note, print_table, say
 from calib_monitor.backtest.check import CheckResult, Group
 from calib_monitor.backtest.early import EarlyTrial
-from calib_monitor.backtest.scored_file import HeldError
-from calib_monitor.evidence.findings import Level
-from calib_monitor.numbers import format_evidence, format_ratio, format_total
-from calib_monitor.text import challenger, early, sentences
-from calib_monitor.text.check import MOST_LISTED, meaning_lines, replay_lines, set_aside_lines
-from calib_monitor.text.history import suggestion_lines
+from calib_monitor.backtest.scored_file import HeldError, set_aside_lines
+from calib_monitor.detectors.audit.results import band_sentence, prudence_sentence
+from calib_monitor.detectors.drift.interval import interval_sentence
+from calib_monitor.detectors.segments.levels import SegmentLevel
+from calib_monitor.findings import (
+    APPROXIMATE,
+    MOST_ROWS_NAMED,
+    evidence_sentence,
+    impossible_sentence,
+    in_force,
+    totals_sentence,
+)
+from calib_monitor.numbers import (
+    counted,
+    format_evidence,
+    format_ratio,
+    format_total,
+    log_threshold,
+    span,
+)
 
+_DIRECTIONS = {
+    "both": "",
+    "under": "Only predictions that are too low were looked for.",
+    "over": "Only predictions that are too high were looked for.",
+}
 _TOTALS = (">Rows", ">Actual", ">Expected", ">A/E")
 _NO_VERDICT = dict.fromkeys(("actual", "expected", "log_e", "rejects"))
 
@@ -26,25 +45,25 @@ def show_result(result: CheckResult) -> None:
     else:
         say(f"No evidence of miscalibration in {result.file}.", "bold green")
     _paragraph(
-        sentences.totals_sentence(audit.rows, audit.actual, audit.expected),
-        *meaning_lines(result),
+        totals_sentence(audit.rows, audit.actual, audit.expected),
+        *_meaning_lines(result),
     )
     if result.rejects and len(result.groups) > 1:
         say()
         print_table(["Predictions", *_TOTALS], ((_span(g), *_totals(g)) for g in result.groups))
-    band = sentences.band_sentence(audit)
+    band = band_sentence(audit)
     _paragraph(
         band,
         "The band shows where to look. It does not decide the verdict." * bool(band),
-        sentences.impossible_sentence(result.impossible_ids),
-        sentences.prudence_sentence(audit),
+        impossible_sentence(result.impossible_ids),
+        prudence_sentence(audit),
     )
-    _paragraph(*replay_lines(result))
+    _paragraph(*_replay_lines(result))
     if result.early:
-        _paragraph(*early.replay_lines(result.early, result.model.alpha))
+        _paragraph(*result.early.lines(result.model.alpha))
     for step in result.comparisons[-1:]:
-        _paragraph(challenger.verdict(step), *challenger.details(step, result.model.alpha))
-    _paragraph(*suggestion_lines(result.suggestions))
+        _paragraph(step.verdict(), *step.details(result.model.alpha))
+    _paragraph(*result.suggestions.lines())
     _show_levels(result.levels)
     _paragraph(*set_aside_lines(result.set_aside), *result.hints)
     for line in result.notes:
@@ -53,7 +72,7 @@ def show_result(result: CheckResult) -> None:
 
 def show_early(trial: EarlyTrial, alpha: float) -> None:
     say("No period has closed yet, so only the early warning is tested.", "bold")
-    _paragraph(*early.replay_lines(trial, alpha))
+    _paragraph(*trial.lines(alpha))
 
 
 def _paragraph(*lines: str) -> None:
@@ -62,15 +81,15 @@ def _paragraph(*lines: str) -> None:
 
 
 def _span(group: Group) -> str:
-    return sentences.span(format_total(group.low), format_total(group.high))
+    return span(format_total(group.low), format_total(group.high))
 
 
-def _totals(part: Group | Level) -> tuple[str, ...]:
+def _totals(part: Group | SegmentLevel) -> tuple[str, ...]:
     figures = map(format_total, (part.rows, part.actual, part.expected))
     return (*figures, format_ratio(part.actual, part.expected))
 
 
-def _show_levels(levels: Sequence[Level]) -> None:
+def _show_levels(levels: Sequence[SegmentLevel]) -> None:
     if not levels:
         return
     alarmed = sum(level.alarmed for level in levels)
@@ -78,7 +97,7 @@ def _show_levels(levels: Sequence[Level]) -> None:
         f"Segments with evidence of their own: {alarmed:,} of {len(levels):,}. "
         "They do not decide the verdict."
     )
-    shown = sorted(levels, key=lambda level: not level.alarmed)[: max(alarmed, MOST_LISTED)]
+    shown = sorted(levels, key=lambda level: not level.alarmed)[: max(alarmed, MOST_ROWS_NAMED)]
     print_table(
         ["Segment", *_TOTALS, ">Evidence", ">Threshold", ""],
         (
@@ -111,7 +130,7 @@ def result_document(result: CheckResult) -> dict[str, object]:
         "expected": audit.expected,
         "log_e": result.log_e,
         "rejects": result.rejects,
-        "held": None,
+        "held": result.early.waiting if result.early and result.early.held else None,
         "set_aside": result.set_aside,
         "hints": result.hints,
         "impossible": result.impossible_ids,
@@ -148,3 +167,36 @@ def held_document(held: HeldError) -> dict[str, object]:
         "set_aside": held.inspection.set_aside,
         "hints": held.inspection.hints,
     }
+
+
+def _meaning_lines(result: CheckResult) -> list[str]:
+    model = result.model
+    return [
+        evidence_sentence(result.log_e, log_threshold(model.alpha)),
+        f"A model whose predictions are right reaches the threshold with a chance of at most "
+        f"{100 * model.alpha:g}%."
+        if result.rejects
+        else "That does not prove the predictions right: an error may be too small for these "
+        "rows to show.",
+        f"Errors of up to {100 * model.tolerance:g}% were tolerated." * bool(model.tolerance),
+        _DIRECTIONS[model.direction],
+        APPROXIMATE * result.audit.approximate,
+        in_force(model),
+    ]
+
+
+def _replay_lines(result: CheckResult) -> list[str]:
+    if not (steps := result.steps):
+        return []
+    alarm = result.alarm
+    event = f"a drift alert in {alarm.step.period}" if alarm else "no drift alert"
+    return [
+        f"Replayed over {counted(len(steps), str(result.period))} "
+        f"({span(steps[0].period, steps[-1].period)}), "
+        f"a monitor would have raised {event}.",
+        *result.alarm_lines(),
+        interval_sentence(steps[-1], result.model),
+        f"The evidence is {format_evidence(result.audit.log_e)} from all rows at once, and "
+        f"{format_evidence(result.replay_log_e or 0)} from the replay. The verdict takes their "
+        "mean, so that looking twice does not make a false one more likely.",
+    ]

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 import apprise
 
 from calib_monitor.alerts.fitting import fit
+from calib_monitor.alerts.messages import Message
 from calib_monitor.config import AlertKind, Config
 from calib_monitor.errors import ConfigError
-from calib_monitor.text.messages import Message
 
 SEND_SECONDS = 10
 _STATUS = re.compile(r"error=([45]\d\d)\b")

@@ -8,7 +8,7 @@ from typing import Any
 from apprise import NotifyFormat, OverflowMode
 from apprise.conversion import convert_between
 
-from calib_monitor.text.messages import Message
+from calib_monitor.alerts.messages import Message
 
 #: Mail and plain webhooks show text as it is.
 _LITERAL = ("mailto", "json", "xml", "form")

@@ -1,39 +1,54 @@
 """Raising alerts and changing their state, always inside the caller's transaction."""
 
-import getpass
-import re
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from dataclasses import dataclass
+from datetime import datetime
+from typing import TYPE_CHECKING, Literal
 
 from sqlalchemy import Connection, insert, select, update
 
 from calib_core.errors import InputError
+from calib_monitor.alerts.kinds import advice_for, for_monitor, promise
+from calib_monitor.config import AlertKind
+from calib_monitor.notices import AllClear, Notice, Topic
 from calib_monitor.periods import now
-from calib_monitor.store.schema import LARGEST_ID, alert_changes, alerts, deliveries
+from calib_monitor.store.decisions import NOTE_LENGTH, SYSTEM, Signature, record_decision
+from calib_monitor.store.records import records
+from calib_monitor.store.schema import LARGEST_ID, alert_changes, deliveries, monitors
 
-if TYPE_CHECKING:  # Apprise and pandas are slow to import, and changing a state needs neither.
+if TYPE_CHECKING:  # Apprise is slow to import, and changing a state does not need it.
     from calib_monitor.alerts.channels import Channel
-    from calib_monitor.text.notices import Notice
+from calib_monitor.store.decisions import Action
+from calib_monitor.store.schema import alerts
 
-SYSTEM = "calibwatch"
-NOTE_LENGTH = 2000
-
-
-def current_user() -> str:
-    try:
-        return getpass.getuser()
-    except (KeyError, OSError):  # A container's user may have no name.
-        return "unknown"
+AlertState = Literal["open", "acknowledged", "resolved"]
 
 
-def group_of(subject: str) -> str:
-    """A subject such as "labels: paid" is in the group "labels"; any other is in the group "".
+@dataclass(frozen=True)
+class StoredAlert:
+    id: int
+    monitor: str
+    kind: AlertKind
+    state: AlertState
+    topic: Topic
+    cause: str | None
+    subject: str
+    period: str | None
+    title: str
+    body: str
+    raised_at: datetime
 
-    Alerts of one kind replace and clear each other only within a group.
-    """
-    match = re.match(r"([a-z_]+):", subject)
-    return match[1] if match else ""
+    @property
+    def promise(self) -> str:
+        return promise(self.kind)
+
+    @property
+    def advice(self) -> str:
+        return for_monitor(advice_for(self.kind, self.topic, self.cause), self.monitor)
+
+
+ALERTS = select(alerts, monitors.c.name.label("monitor")).join_from(alerts, monitors)
+UNRESOLVED = ALERTS.where(alerts.c.state != "resolved").order_by(alerts.c.id)
 
 
 def change_state(
@@ -44,37 +59,23 @@ def change_state(
     by: str,
     note: str | None = None,
 ) -> None:
-    """Acknowledge or resolve an alert. Doing so again only adds the note to its record."""
-    if note and len(note) > NOTE_LENGTH:
-        raise InputError(f"the note has {len(note):,} characters; the limit is {NOTE_LENGTH:,}")
-    this = alerts.c.id == alert_id
-    known = 0 < alert_id <= LARGEST_ID
-    present = known and connection.scalar(select(alerts.c.state).where(this).with_for_update())
-    if not present:
+    """A person acknowledges or resolves an alert. Doing so again only adds the note."""
+    signed, query = Signature(by, note), select(alerts).filter_by(id=alert_id).with_for_update()
+    if not (alert := 0 < alert_id <= LARGEST_ID and connection.execute(query).first()):
         raise InputError(f"there is no alert {alert_id}; `calibwatch alerts` lists them")
-    if present == "resolved" != state:
+    if alert.state == "resolved" != state:
         raise InputError(f"alert {alert_id} is resolved already")
-    connection.execute(update(alerts).where(this).values(state=state))
-    _record(connection, alert_id, state, by, note)
-    connection.execute(
-        update(deliveries)
-        .filter_by(alert_id=alert_id, occasion="reminder", state="pending")
-        .values(state="dropped")
+    _set_state(connection, alert_id, state, by, note)
+    action: Action = "resolve" if state == "resolved" else "acknowledge"
+    record_decision(
+        connection, alert.monitor_id, action, f"alert {alert_id}: {alert.title}", signed
     )
 
 
 def queue(connection: Connection, alert_id: int, channel: str, occasion: str) -> None:
     """Put one message in the outbox."""
-    connection.execute(
-        insert(deliveries).values(
-            alert_id=alert_id,
-            channel=channel,
-            occasion=occasion,
-            state="pending",
-            attempts=0,
-            queued_at=now(),
-        )
-    )
+    new = insert(deliveries).values(alert_id=alert_id, channel=channel, occasion=occasion)
+    connection.execute(new.values(state="pending", attempts=0, queued_at=now()))
 
 
 @dataclass(frozen=True)
@@ -84,53 +85,49 @@ class AlertBook:
     connection: Connection
     monitor_id: int
     epoch_id: int | None
-    channels: "Sequence[Channel]"
+    channels: "Sequence[Channel]" = ()
 
-    def unresolved(self, kind: str | None = None, group: str | None = None) -> Sequence[Any]:
-        """Those of one kind and group, or else all."""
-        query = select(alerts).where(
-            alerts.c.monitor_id == self.monitor_id, alerts.c.state != "resolved"
-        )
-        if kind:
-            query = query.where(alerts.c.kind == kind)
-        found = self.connection.execute(query.order_by(alerts.c.id).with_for_update())
-        return [alert for alert in found if group in (None, group_of(alert.subject))]
+    def unresolved(self, **where: object) -> Sequence[StoredAlert]:
+        """Those that have these values, such as a `kind` and a `topic`."""
+        matches = (alerts.c[key] == value for key, value in where.items())
+        query = UNRESOLVED.where(alerts.c.monitor_id == self.monitor_id, *matches)
+        return records(self.connection, StoredAlert, query.with_for_update(of=alerts))
 
-    def raise_alert(self, notice: "Notice") -> None:
-        """Store the alert and queue its messages, unless it is there already."""
-        same = select(alerts.c.id).filter_by(
-            monitor_id=self.monitor_id, kind=notice.kind, subject=notice.subject
-        )
-        if self.connection.scalar(same.where(alerts.c.state != "resolved")):
+    def take(self, notice: Notice | AllClear) -> None:
+        if isinstance(notice, AllClear):
+            for alert in self.unresolved(kind=notice.kind, topic=notice.topic):
+                _set_state(self.connection, alert.id, "resolved", SYSTEM, notice.note)
+                self._queue(alert.id, alert.kind, "resolved")
             return
-        values = {"monitor_id": self.monitor_id, "epoch_id": self.epoch_id, **asdict(notice)}
+        for alert in (
+            self.unresolved(kind=notice.kind, topic=notice.topic) if notice.replaces else ()
+        ):
+            if alert.subject == notice.subject:
+                self.connection.execute(
+                    update(alerts).filter_by(id=alert.id).values(body=notice.body)
+                )
+            else:
+                self.resolve(SYSTEM, f"Replaced by a newer alert: {notice.title}.", id=alert.id)
+        self.raise_alert(notice)
+
+    def raise_alert(self, notice: Notice) -> None:
+        """Store the alert and queue its messages, unless it is there already."""
+        identity = {"monitor_id": self.monitor_id, "kind": notice.kind, "subject": notice.subject}
+        there = alerts.c.epoch_id == self.epoch_id if notice.once else alerts.c.state != "resolved"
+        if self.connection.scalar(select(alerts.c.id).filter_by(**identity).where(there)):
+            return
+        own = {key: getattr(notice, key) for key in ("period", "title", "body", "topic", "cause")}
+        new = insert(alerts).values(epoch_id=self.epoch_id, state="open", raised_at=now())
         alert_id = self.connection.execute(
-            insert(alerts).values(state="open", raised_at=now(), **values).returning(alerts.c.id)
+            new.values(**identity, **own).returning(alerts.c.id)
         ).scalar_one()
         _record(self.connection, alert_id, "open", SYSTEM, None)
         self._queue(alert_id, notice.kind, "raised")
 
-    def keep_current(self, notice: "Notice") -> None:
-        """Make this the one alert of its kind and group. If it stands, its text is renewed."""
-        for alert in self.unresolved(notice.kind, group_of(notice.subject)):
-            if alert.subject == notice.subject:
-                renew = update(alerts).where(alerts.c.id == alert.id).values(body=notice.body)
-                self.connection.execute(renew)
-            else:
-                note = f"Replaced by a newer alert: {notice.title}."
-                change_state(self.connection, alert.id, "resolved", by=SYSTEM, note=note)
-        self.raise_alert(notice)
-
-    def clear(self, kind: str, note: str, *, group: str = "") -> None:
-        """Resolve a group's alerts, whose cause has gone, and tell the channels."""
-        for alert in self.unresolved(kind, group):
-            change_state(self.connection, alert.id, "resolved", by=SYSTEM, note=note)
-            self._queue(alert.id, kind, "resolved")
-
-    def resolve(self, kind: str | None, *, by: str, note: str, group: str | None = None) -> None:
-        """Resolve alerts of one kind and group, or else all, without a message."""
-        for alert in self.unresolved(kind, group):
-            change_state(self.connection, alert.id, "resolved", by=by, note=note[:NOTE_LENGTH])
+    def resolve(self, by: str, note: str, **where: object) -> None:
+        """Without a message."""
+        for alert in self.unresolved(**where):
+            _set_state(self.connection, alert.id, "resolved", by, note[:NOTE_LENGTH])
 
     def _queue(self, alert_id: int, kind: str, occasion: str) -> None:
         for channel in self.channels:
@@ -138,9 +135,17 @@ class AlertBook:
                 queue(self.connection, alert_id, channel.name, occasion)
 
 
-def _record(connection: Connection, alert_id: int, state: str, by: str, note: str | None) -> None:
-    connection.execute(
-        insert(alert_changes).values(
-            alert_id=alert_id, state=state, changed_at=now(), changed_by=by, note=note or None
-        )
+def _set_state(
+    connection: Connection, alert_id: int, state: str, by: str, note: str | None
+) -> None:
+    connection.execute(update(alerts).filter_by(id=alert_id).values(state=state))
+    _record(connection, alert_id, state, by, note)
+    reminders = update(deliveries).filter_by(
+        alert_id=alert_id, occasion="reminder", state="pending"
     )
+    connection.execute(reminders.values(state="dropped"))
+
+
+def _record(connection: Connection, alert_id: int, state: str, by: str, note: str | None) -> None:
+    change = insert(alert_changes).values(alert_id=alert_id, state=state, changed_at=now())
+    connection.execute(change.values(changed_by=by, note=note or None))

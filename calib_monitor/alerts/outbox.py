@@ -6,19 +6,20 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
 
-from sqlalchemy import Connection, Select, func, select, update
+from sqlalchemy import Connection, func, select, update
 
+from calib_monitor.alerts import messages
 from calib_monitor.alerts.channels import Channel, channels_for
-from calib_monitor.alerts.lifecycle import queue
-from calib_monitor.alerts.sending import Delivery, send_all
+from calib_monitor.alerts.lifecycle import UNRESOLVED, StoredAlert, queue
+from calib_monitor.alerts.messages import Outgoing
+from calib_monitor.alerts.sending import Delivery, list_pending, send_all
 from calib_monitor.config import Config
 from calib_monitor.errors import ConfigError
 from calib_monitor.periods import now
 from calib_monitor.store import open_store
-from calib_monitor.store.schema import alert_changes, alerts, deliveries, monitors
-from calib_monitor.text import messages
+from calib_monitor.store.records import records
+from calib_monitor.store.schema import alerts, deliveries
 
 MOST_CHANNELS_AT_ONCE = 32
 
@@ -63,18 +64,18 @@ def deliver(
         with ThreadPoolExecutor(MOST_CHANNELS_AT_ONCE) as pool:
             left = list(pool.map(lambda batch: send_all(store, batch), by_url.values()))
     return [
-        Undelivered(delivery.channel.name, delivery.message(delivery.alerts).title, cause)
+        Undelivered(delivery.channel.name, messages.compose(config, delivery.alerts).title, cause)
         for failed in left
         for delivery, cause in failed
     ]
 
 
-def announce(config: Config, names: Sequence[str], tell: Callable[[Any], None]) -> None:
-    """Hand each new alert to `tell`, at least once."""
+def announce(config: Config, names: Sequence[str], tell: Callable[[StoredAlert], None]) -> None:
+    """Hand each new alert to `tell` at least once, unless it is resolved by now."""
     wanted = set(names)
     with open_store(config, create=False) as store, store.writing() as connection:
-        new = _with_monitor().where(alerts.c.announced_at.is_(None)).order_by(alerts.c.id)
-        for alert in connection.execute(new.with_for_update(of=alerts)).all():
+        new = UNRESOLVED.where(alerts.c.announced_at.is_(None))
+        for alert in records(connection, StoredAlert, new.with_for_update(of=alerts)):
             if alert.monitor in wanted:
                 tell(alert)
                 connection.execute(update(alerts).filter_by(id=alert.id).values(announced_at=now()))
@@ -88,37 +89,16 @@ def send_trial(config: Config, names: Sequence[str]) -> list[tuple[str, str | No
         return list(pool.map(lambda one: (one.name, one.send(message)), channels.values()))
 
 
-def _with_monitor(*columns: Any) -> Select[Any]:
-    return select(alerts, monitors.c.name.label("monitor"), *columns).join_from(alerts, monitors)
+def _pending(connection: Connection, channels: Channels) -> list[Outgoing]:
+    return [row for row in list_pending(connection) if row.monitor in channels]
 
 
-def _pending(connection: Connection, channels: Channels) -> list[Any]:
-    resolution = (
-        select(alert_changes.c.note)
-        .where(alert_changes.c.alert_id == alerts.c.id, alert_changes.c.state == "resolved")
-        .order_by(alert_changes.c.id)
-        .limit(1)
-        .scalar_subquery()
-    )
-    own = deliveries.c
-    query = _with_monitor(
-        own.id.label("delivery_id"),
-        own.channel,
-        own.occasion,
-        own.attempts,
-        own.queued_at,
-        resolution.label("note"),
-    )
-    rows = connection.execute(query.join(deliveries).where(own.state == "pending").order_by(own.id))
-    return [row for row in rows if row.monitor in channels]
-
-
-def _bundled(config: Config, channels: Channels, pending: Sequence[Any]) -> list[Delivery]:
+def _bundled(config: Config, channels: Channels, pending: Sequence[Outgoing]) -> list[Delivery]:
     """What has failed before stays apart, so that a message that is refused holds up no other."""
-    bundles: dict[tuple[str, str, int], dict[int, Any]] = defaultdict(dict)
+    bundles: dict[tuple[str, str, int], list[Outgoing]] = defaultdict(list)
     for row in pending:
         if row.channel in channels[row.monitor]:
-            bundles[row.monitor, row.channel, row.attempts][row.delivery_id] = row
+            bundles[row.monitor, row.channel, row.attempts].append(row)
     return [
         Delivery(config, channels[monitor][channel], rows)
         for (monitor, channel, _), rows in bundles.items()
@@ -134,19 +114,19 @@ def _readdress(connection: Connection, channels: Channels) -> None:
         drop = update(deliveries).filter_by(id=row.delivery_id, state="pending")
         if not connection.execute(drop.values(state="dropped")).rowcount:
             continue
-        same = select(deliveries.c.channel).filter_by(alert_id=row.id, occasion=row.occasion)
+        same = select(deliveries.c.channel).filter_by(alert_id=row.id, occasion=row.queued_for)
         served = set(connection.scalars(same.where(deliveries.c.state != "dropped")))
         for channel in present.values():
             if channel.wants(row.kind) and channel.name not in served:
-                queue(connection, row.id, channel.name, row.occasion)
+                queue(connection, row.id, channel.name, row.queued_for)
 
 
 def _remind(connection: Connection, config: Config, channels: Channels) -> None:
     intervals = {name: config.monitors[name].remind or config.remind for name in channels}
     if not any(intervals.values()):
         return
-    waiting = _with_monitor().where(alerts.c.state == "open").order_by(alerts.c.id)
-    for alert in connection.execute(waiting.with_for_update(of=alerts)).all():
+    waiting = UNRESOLVED.where(alerts.c.state == "open")
+    for alert in records(connection, StoredAlert, waiting.with_for_update(of=alerts)):
         interval = intervals.get(alert.monitor)
         if not interval or not interval.count:
             continue

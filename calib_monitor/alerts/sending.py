@@ -1,19 +1,21 @@
 """Sending one channel's messages: at least once each, and by one run at a time."""
 
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
 
-from sqlalchemy import Connection, select, update
+from sqlalchemy import ColumnElement, Connection, select, update
 
 from calib_monitor.alerts.channels import SEND_SECONDS, Channel
+from calib_monitor.alerts.lifecycle import ALERTS
+from calib_monitor.alerts.messages import Outgoing, compose
 from calib_monitor.config import Config
 from calib_monitor.periods import now
 from calib_monitor.store import Store
-from calib_monitor.store.schema import deliveries
-from calib_monitor.text.messages import Message, compose
+from calib_monitor.store.records import records
+from calib_monitor.store.schema import alert_changes, alerts, deliveries
 
 #: Seconds before each try of one message.
 PAUSES = (0, 0.5, 1.5)
@@ -29,11 +31,24 @@ class Delivery:
 
     config: Config
     channel: Channel
-    #: The alerts, by the id of their row in the outbox.
-    alerts: Mapping[int, Any]
+    alerts: Sequence[Outgoing]
 
-    def message(self, ids: Iterable[int]) -> Message:
-        return compose(self.config, [self.alerts[id] for id in ids])
+
+def list_pending(connection: Connection, *where: ColumnElement[bool]) -> Sequence[Outgoing]:
+    """The outbox, oldest first."""
+    own, changes = deliveries.c, alert_changes.c
+    resolution = select(changes.note).where(
+        changes.alert_id == alerts.c.id, changes.state == "resolved"
+    )
+    query = ALERTS.join(deliveries).add_columns(
+        own.id.label("delivery_id"),
+        own.occasion.label("queued_for"),
+        *own["channel", "attempts", "queued_at"],
+        resolution.order_by(changes.id).limit(1).label("note"),
+    )
+    return records(
+        connection, Outgoing, query.where(own.state == "pending", *where).order_by(own.id)
+    )
 
 
 def send_all(store: Store, due: Sequence[Delivery]) -> list[tuple[Delivery, str]]:
@@ -56,10 +71,10 @@ def send_all(store: Store, due: Sequence[Delivery]) -> list[tuple[Delivery, str]
 
 
 def _try(store: Store, delivery: Delivery) -> tuple[str | None, float]:
-    if not (ids := _claim(store, list(delivery.alerts))):
+    if not (due := _claim(store, [alert.delivery_id for alert in delivery.alerts])):
         return None, 0.0
-    start = time.monotonic()
-    error = delivery.channel.send(delivery.message(ids))
+    start, ids = time.monotonic(), [alert.delivery_id for alert in due]
+    error = delivery.channel.send(compose(delivery.config, due))
     seconds = time.monotonic() - start
     outcome = {} if error else {"state": "sent", "sent_at": now()}
     with store.writing() as connection:
@@ -72,8 +87,8 @@ def _try(store: Store, delivery: Delivery) -> tuple[str | None, float]:
     return error, seconds
 
 
-def _claim(store: Store, ids: Sequence[int]) -> list[int]:
-    """Wait until those that no other run has sent are all ours to send."""
+def _claim(store: Store, ids: Sequence[int]) -> Sequence[Outgoing]:
+    """Wait until those that no other run has sent are all ours, and give them as they now are."""
     while True:
         with store.writing() as connection:
             pending = [row for row in _lock(connection, ids) if row.state == "pending"]
@@ -83,7 +98,7 @@ def _claim(store: Store, ids: Sequence[int]) -> list[int]:
                 ours = [row.id for row in pending]
                 claim = update(deliveries).where(deliveries.c.id.in_(ours))
                 connection.execute(claim.values(claimed_until=now() + CLAIM))
-                return ours
+                return list_pending(connection, deliveries.c.id.in_(ours))
         time.sleep(0.25)
 
 

@@ -1,24 +1,36 @@
-"""One file through the quality gate, the audit and, where it has times, the e-process."""
+"""One file through the quality gate and every detector."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from calib_core.compiled import Progress
-from calib_core.sample import Sample
-from calib_monitor.backtest.early import EarlyTrial
+from calib_core.sample import Sample, pool
+from calib_monitor.backtest.early import EarlyTrial, replay_file
 from calib_monitor.backtest.history import History, Suggestions
-from calib_monitor.backtest.scored_file import Reading, ScoredFile
-from calib_monitor.config import AuditConfig, Model
-from calib_monitor.evidence.audit import is_falling, pooled, run_audit
-from calib_monitor.evidence.challenger import ChallengerStep, ChallengerTest
-from calib_monitor.evidence.findings import Alarm, Audit, Finding, Level, Step
-from calib_monitor.evidence.processes import Evidence
+from calib_monitor.backtest.scored_file import ScoredFile, read_scored
+from calib_monitor.config import Model
+from calib_monitor.config.monitor import FileMonitor
+from calib_monitor.detectors.audit.detector import Auditor
+from calib_monitor.detectors.audit.results import Audit
+from calib_monitor.detectors.base import Turn
+from calib_monitor.detectors.challenger.detector import Challenger
+from calib_monitor.detectors.challenger.steps import ChallengerStep
+from calib_monitor.detectors.drift.detector import Alarm, Drift
+from calib_monitor.detectors.drift.lookalikes import lookalike_sentence
+from calib_monitor.detectors.registry import start_detectors
+from calib_monitor.detectors.segments.detector import Segments
+from calib_monitor.detectors.segments.levels import SegmentLevel
+from calib_monitor.feeds.base import Batch, Feed
+from calib_monitor.findings import Finding, Step, diagnosis_sentence
 from calib_monitor.numbers import INFINITE_LOG_E, log_threshold
-from calib_monitor.periods import Period, PeriodKind
+from calib_monitor.periods import PeriodKind
+from calib_monitor.quality.look import Look
 from calib_monitor.sources.base import BadRow
+from calib_monitor.sources.file import FileSource
 
 GROUPS = 5
 
@@ -52,7 +64,7 @@ class CheckResult:
     finding: Finding | None = None
     suggestions: Suggestions = field(default_factory=Suggestions)
     #: The segments' levels. They have their own α, and no part in the verdict.
-    levels: tuple[Level, ...] = ()
+    levels: tuple[SegmentLevel, ...] = ()
     set_aside: tuple[BadRow, ...] = ()
     #: The rows whose outcome the model called impossible.
     impossible_ids: tuple[str, ...] = ()
@@ -77,7 +89,8 @@ class CheckResult:
         """
         if not self.steps:
             return None
-        return (self._first_reaching(log_threshold(self.model.alpha / 2)) or self.steps[-1]).log_e
+        enough = log_threshold(self.model.alpha / 2)
+        return next((step for step in self.steps if step.log_e >= enough), self.steps[-1]).log_e
 
     @property
     def log_e(self) -> float:
@@ -96,79 +109,69 @@ class CheckResult:
         """The verdict. For a calibrated model it is true with chance at most α."""
         return self.log_e >= log_threshold(self.model.alpha)
 
-    def _first_reaching(self, level: float) -> Step | None:
-        return next((step for step in self.steps if step.log_e >= level), None)
+    def alarm_lines(self) -> list[str]:
+        """What was known at the alert, and apart from that what is known now."""
+        if not (alarm := self.alarm):
+            return []
+        last, period = self.steps[-1], alarm.step.period
+        lines = [f"Known at the alert. {alarm.finding.sentence}"] if alarm.finding else []
+        lines.append(lookalike_sentence(alarm.looks_like, of_monitor=False))
+        if last.period != period:
+            known = diagnosis_sentence(period, self.finding, last.log_e, self.model.alpha)
+            lines.append(f"Known now, after {last.period}. {known}")
+        return lines
 
 
-def check_file(
-    scored: ScoredFile,
-    model: Model,
-    reading: Reading,
-    settings: AuditConfig,
-    progress: Progress | None = None,
-) -> CheckResult:
-    """The audit of all rows, the replay if they have times, and the segments if any."""
-    inspection, periods = scored.inspection, scored.periods
-    sample, amount, numbers, falling = scored.sample, inspection.amount, None, False
-    if periods:
-        parts = [(period, part.sample, part.amount) for period, part in scored.by_period()]
-        sample, numbers = pooled(model, [(period, rows) for period, rows, _ in parts if rows])
-        if amount is not None:
-            amount = np.concatenate([money for *_, money in parts if money is not None])
-        falling = reading.maturity is None and is_falling(model, list(scored.totals().values()))
-        del parts
-    audit = run_audit(
-        sample, model, settings, amount=amount, period=numbers, falling=falling, progress=progress
-    )
-    result = CheckResult(
+class FilePeriods(Feed):
+    """A file that has passed the gate as a whole. Its audit covers all of it."""
+
+    name = "closed"
+
+    def __init__(self, look: Look, scored: ScoredFile) -> None:
+        super().__init__(look)
+        self.detectors += start_detectors(look, "window")
+        self.scored, self.history = scored, History(look.monitor)
+
+    def batches(self) -> Iterator[Batch]:
+        for period, part in self.scored.by_period():
+            self.count(Turn(period, part))
+            if part.sample and self.monitor.columns.time:
+                self.history.add(period, part.sample)
+        self.finish()
+        yield Batch()
+
+
+def check_file(monitor: FileMonitor, progress: Progress | None = None) -> CheckResult:
+    """What every detector finds in the file."""
+    scored, dated = read_scored(monitor), bool(monitor.columns.time)
+    look = Look(partial(FileSource, monitor, scored.table), monitor, monitor.moment)
+    feed = FilePeriods(look, scored)
+    auditor, drift = feed.find(Auditor), feed.find(Drift)
+    by_segment, challenger = feed.find(Segments), feed.find(Challenger)
+    assert auditor is not None
+    auditor.progress = progress
+    list(feed.batches())
+    assert auditor.audit is not None
+    sample = pool([Turn(*part).sample(monitor) for part in scored.by_period()])
+    refuted = monitor.null.refuted_by(sample).any() or not monitor.precision
+    levels = by_segment.levels if by_segment else []
+    return CheckResult(
         file=scored.table.name,
-        model=model,
-        audit=audit,
+        model=Model.model_construct(**{key: getattr(monitor, key) for key in Model.model_fields}),
+        audit=auditor.audit,
         groups=tuple(_groups(sample)),
-        set_aside=inspection.set_aside,
-        impossible_ids=scored.impossible_ids
-        if model.null.refuted_by(sample).any() or not model.precision
-        else (),
-        hints=inspection.hints,
+        period=monitor.period if dated else None,
+        steps=tuple(drift.steps.values()) if drift else (),
+        alarm=drift.alarm if drift else None,
+        finding=drift.finding if drift and drift.alarm else None,
+        suggestions=feed.history.suggestions(tested=True),
+        levels=tuple(level if dated else replace(level, diagnosis=None) for level in levels),
+        set_aside=scored.inspection.set_aside,
+        impossible_ids=scored.impossible_ids if refuted else (),
+        hints=scored.inspection.hints,
         notes=scored.notes,
-        comparisons=_comparisons(scored, model, reading, settings.seed),
-    )
-    if periods:
-        return _replayed(result, scored, reading.period)
-    if inspection.labels:
-        # One period of the longest kind, in which the bets stake most at the start.
-        evidence = Evidence.start(model, "year", list(inspection.labels))
-        evidence.advance(Period.containing(reading.moment.date(), "year"), inspection)
-        return replace(result, levels=tuple(replace(x, diagnosis=None) for x in evidence.levels))
-    return result
-
-
-def _comparisons(
-    scored: ScoredFile, model: Model, reading: Reading, seed: int
-) -> tuple[ChallengerStep, ...]:
-    if (name := reading.roles.get("challenger")) is None:
-        return ()
-    contest = ChallengerTest.start(model, name)
-    if not scored.periods:
-        return (contest.at_once(scored.inspection, seed),)
-    return tuple(contest.advance(period, part) for period, part in scored.by_period())
-
-
-def _replayed(result: CheckResult, scored: ScoredFile, kind: PeriodKind) -> CheckResult:
-    evidence = Evidence.start(result.model, kind, list(scored.inspection.labels))
-    history = History(result.model)
-    for period, part in scored.by_period():
-        assert part.sample is not None
-        evidence.advance(period, part)
-        history.add(period, part.sample)
-    return replace(
-        result,
-        period=kind,
-        steps=tuple(evidence.steps.values()),
-        alarm=evidence.alarm,
-        finding=evidence.finding if evidence.alarm else None,
-        levels=evidence.levels,
-        suggestions=history.suggestions(tested=True),
+        early=replay_file(look.source, monitor) if monitor.early else None,
+        comparisons=tuple(challenger.steps) if challenger else (),
     )
 
 

@@ -1,22 +1,57 @@
-"""A file's own rows with their corrected predictions."""
+"""A correction as it is given out: in words, as a mapping, and beside a file's own rows."""
+
+import math
 
 import numpy as np
 import pandas as pd
 
 from calib_core import Recalibration
-from calib_core.curves.line import Line
+from calib_core.arrays import REAL, UNIT
 from calib_core.errors import InputError
 from calib_core.sample import Sample
-from calib_monitor.backtest.scored_file import Reading, ScoredFile
-from calib_monitor.numbers import format_ratio
-from calib_monitor.text.sentences import totals_sentence
+from calib_monitor.backtest.refit import Correction
+from calib_monitor.backtest.scored_file import ScoredFile
+from calib_monitor.config import Monitor
+from calib_monitor.findings import totals_sentence
+from calib_monitor.numbers import counted, format_ratio
 
 CORRECTED = "recalibrated"
+#: The knots with which a mapping's file follows a line.
+KNOTS = 201
 
 
-def corrected_rows(
-    scored: ScoredFile, reading: Reading, mapping: Line | Recalibration, *, labelled: bool
-) -> pd.DataFrame:
+def describe(correction: Correction) -> str:
+    if isinstance(correction, Recalibration):
+        knots = counted(len(correction.prediction), "knot")
+        return f"The correction is an isotonic mapping with {knots}."
+    limits, level, slope = correction.family.prediction_range, correction.level, correction.slope
+    if limits == REAL:
+        first = f"multiplies each prediction by {slope:.4g}, and " * (slope != 1)
+        return f"The correction {first}adds {level:.4g}."
+    what = "the odds of each prediction" if limits == UNIT else "each prediction"
+    if slope == 1:
+        return f"The correction multiplies {what} by {math.exp(level):.4g}."
+    power = f"raises {what} to the power {slope:.4g}"
+    return f"The correction {power}, and multiplies by {math.exp(level):.4g}."
+
+
+def summary(sample: Sample, mapping: Correction) -> str:
+    corrected = float(sample.volume @ mapping.apply(sample.prediction))
+    return (
+        f"{totals_sentence(len(sample), sample.actual, sample.expected)} "
+        f"With the correction it is {format_ratio(sample.actual, corrected)}.\n"
+        "These rows flatter the correction, which was learnt from them: test it on later ones."
+    )
+
+
+def mapping_frame(correction: Correction, sample: Sample) -> pd.DataFrame:
+    if isinstance(correction, Recalibration):
+        return correction.to_frame()
+    knots = np.unique(np.quantile(sample.prediction, np.linspace(0, 1, KNOTS), method="nearest"))
+    return Recalibration(sample.family, knots, correction.apply(knots)).to_frame()
+
+
+def corrected_rows(scored: ScoredFile, monitor: Monitor, mapping: Correction) -> pd.DataFrame:
     """Every row and column of the file, and a new one that is blank where no prediction was."""
     table, numbers = scored.table, scored.rows.numbers
     if table.has(CORRECTED):
@@ -24,10 +59,10 @@ def corrected_rows(
     # These get one spelling with the new column, unless a cell would be lost by it.
     read = {
         id(table.column(name)): numbers[role].convert_dtypes()
-        for role, name in reading.roles.items()
+        for role, name in monitor.columns.numbers.items()
         if table.column(name).is_text
         and numbers[role].count() == table.labels(name).count()
-        and not (role == "outcome" and labelled)
+        and not (role == "outcome" and monitor.event)
     }
     columns = [read.get(id(column), column.series()) for column in table.columns]
     prediction = numbers["prediction"].to_numpy()
@@ -44,12 +79,3 @@ def _distinct(names: list[str]) -> list[str]:
         f"{name} ({position + 1})" if name in names[:position] else name
         for position, name in enumerate(names)
     ]
-
-
-def summary(sample: Sample, mapping: Line | Recalibration) -> str:
-    corrected = float(sample.volume @ mapping.apply(sample.prediction))
-    return (
-        f"{totals_sentence(len(sample), sample.actual, sample.expected)} "
-        f"With the correction it is {format_ratio(sample.actual, corrected)}.\n"
-        "These rows flatter the correction, which was learnt from them: test it on later ones."
-    )

@@ -1,22 +1,27 @@
 """The early warning with no store: what `validate` shows of it, and its replay for `check`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import datetime
-from pathlib import Path
+from itertools import islice
 
-from calib_core.errors import InputError
-from calib_monitor.backtest.scored_file import Reading
-from calib_monitor.config import Columns, EarlyConfig, Model, Monitor, Quality, SourceConfig
-from calib_monitor.early import development
-from calib_monitor.early.development import Development, YearFit
-from calib_monitor.early.evidence import EarlyAlarm, EarlyEvidence
-from calib_monitor.early.replay import Replay, events_by_period, last_due
-from calib_monitor.evidence.findings import EarlyStep, Vintage
+from calib_monitor.config import Monitor
+from calib_monitor.config.monitor import FileMonitor
+from calib_monitor.detectors.early import development
+from calib_monitor.detectors.early.development import Development, YearFit
+from calib_monitor.detectors.early.evidence import EarlyAlarm
+from calib_monitor.detectors.early.results import (
+    APPROXIMATE_EARLY,
+    SPEED,
+    EarlyStep,
+    Vintage,
+    finding_sentence,
+    standing,
+)
+from calib_monitor.feeds.calendar import CalendarPeriods
+from calib_monitor.numbers import counted, listing, span
 from calib_monitor.periods import Period
-from calib_monitor.sources import open_source
-from calib_monitor.sources.base import Source, Totals, Triangle
-from calib_monitor.text import early as text
+from calib_monitor.quality.look import Look
+from calib_monitor.sources.base import Source, Triangle
 
 #: Up to this share of the events may come after the maturity without a remark.
 LATE_SHARE = 0.01
@@ -37,91 +42,92 @@ class EarlyTrial:
     waiting: str | None = None
     held: bool = False
 
+    def lines(self, alpha: float) -> list[str]:
+        history, alarm = self.history, self.alarm
+        if not (history and self.development):
+            return [standing(0, None, 0, alpha, self.waiting)]
+        event = f"an early warning in {alarm.period}" if alarm else "no early warning"
+        lines = [
+            f"From the events as they became known ({span(history[0].period, history[-1].period)}),"
+            f" a monitor would have raised {event}. That is a separate test, with its own chance α "
+            "of a false warning.",
+            *([finding_sentence(alarm.finding), SPEED] if alarm else []),
+            str(self.development),
+            APPROXIMATE_EARLY * self.approximate,
+            *self.cautions,
+            self.waiting or "",
+        ]
+        return list(filter(None, lines))
 
-def try_early(
-    source: Source,
-    monitor: Monitor,
-    totals: Mapping[Period, Totals],
-    first: Period,
-    as_of: datetime,
-    *,
-    replayed: bool = True,
-) -> EarlyTrial:
-    """What a first run would find, from the cohort `first` on."""
-    through, ages, triangle = last_due(monitor, as_of), monitor.calendar.ages, source.triangle(None)
-    cohorts = development.by_age(triangle, monitor)
-    closed = development.closed_by(cohorts, through)
-    if (found := development.develop(monitor, cohorts, first, through)) is None:
-        needed = development.events_needed(cohorts, first, through)
-        return EarlyTrial(None, waiting=text.too_few(development.total(closed), needed))
+
+def try_early(look: Look, *, replayed: bool = True) -> EarlyTrial:
+    """What a first run would find."""
+    feed = CalendarPeriods(look)
+    batches = list(islice(feed.batches(), None if replayed else 1))
+    if not (feed.early and (evidence := feed.early.evidence)):
+        return EarlyTrial(None, waiting=feed.waiting)
+    monitor, found, triangle = look.monitor, evidence.development, look.source.triangle(None)
+    closed = development.closed_by(development.by_age(triangle, monitor), feed.through)
     years = development.yearly_fit(closed, found.envelope)
     cautions = [
-        *_of_times(triangle, closed, monitor, through),
+        *_of_times(triangle, closed, monitor, feed.through),
         *_of_calendar(closed, monitor, found),
     ]
     if outside := [fit for fit in years if fit.outside]:
-        odds = max(fit.odds for fit in outside)
-        cautions.append(text.outside([fit.year for fit in outside], odds))
-    evidence = EarlyEvidence.of(monitor, found)
-    events = events_by_period(triangle, found.first_cohort(monitor), ages)
-    batches = list(Replay(source, lambda _: totals, evidence, through, events)) if replayed else []
-    wait = batches[-1].wait if batches else None
+        cautions.append(
+            f"The events of the cohorts of {listing([str(fit.year) for fit in outside], 5)} became "
+            "known faster or slower than the margin allows, so such a year could raise a false "
+            f"warning. A margin of {max(fit.odds for fit in outside) - 1:.2g} or more covers them."
+        )
     return EarlyTrial(
         found,
         years,
         tuple(cautions),
-        tuple(step for batch in batches for step in batch.steps.values()),
+        tuple(feed.early.steps.values()),
         evidence.vintages,
         evidence.alarm,
         evidence.approximate,
-        wait.message if wait else None,
-        bool(wait and wait.held),
+        feed.waiting,
+        bool(batches[-1].held),
     )
+
+
+def replay_file(source: Source, monitor: FileMonitor) -> EarlyTrial:
+    """A file that ends long ago is followed only as far as it goes."""
+    known = (known for _, known in source.triangle(None) if known)
+    end = monitor.calendar.midnight(max(known, default=min(source.survey(None).totals)).end)
+    return try_early(Look(lambda: source, monitor, min(monitor.moment, end)))
 
 
 def _of_times(
     triangle: Triangle, closed: development.Ages, monitor: Monitor, through: Period
-) -> list[str]:
+) -> Iterator[str]:
     untimed = late = 0.0
     for (cohort, known), events in triangle.items():
         if known is None or known < cohort:
             untimed += events * (cohort <= through)
         elif cohort in closed and cohort.shifted(len(closed[cohort])) <= known <= through:
             late += events / monitor.null.overlap
-    share = late / max(late + development.total(closed), 1)
-    cautions = [text.untimed_events(untimed, str(monitor.outcome_time))] if untimed else []
-    return cautions + [text.late_events(share)] * (share > LATE_SHARE)
+    if untimed:
+        some = counted(round(untimed), "event")
+        yield f"{some} have no {monitor.outcome_time}, or one before their row's period."
+    if (share := late / max(late + development.total(closed), 1)) > LATE_SHARE:
+        yield (
+            f"{100 * share:.2g}% of the closed periods' events became known after the maturity, so "
+            "the early warning would miss them and find the predictions too high. "
+            "Lengthen the maturity."
+        )
 
 
-def _of_calendar(closed: development.Ages, monitor: Monitor, found: Development) -> list[str]:
-    if (swings := development.calendar_swings(closed)) is None:
-        return []
-    cautions = [text.calendar_seasons(swings.seasons)] * bool(swings.seasons and not found.seasons)
-    if swings.shown and swings.low > 0 and not monitor.null.dependent:
-        cautions.append(text.calendar_shock(swings.shock, swings.high))
-    return cautions
-
-
-def replay_file(path: Path, model: Model, reading: Reading, early: EarlyConfig) -> EarlyTrial:
-    """The early warning of a monitor that had this file for its source."""
-    roles = {"time": reading.time, "outcome_time": reading.outcome_time, **reading.roles}
-    monitor = Monitor.model_construct(
-        **dict(model),
-        source=SourceConfig.model_construct(file=path, **dict(reading.format)),
-        columns=Columns.model_validate({"id": reading.ids, **roles}),
-        period=reading.period,
-        maturity=reading.calendar.maturity,
-        timezone=reading.timezone,
-        quality=Quality(max_bad_share=reading.max_bad_share),
-        early=early,
-    )
-    try:
-        monitor.check_early()
-    except ValueError as error:
-        raise InputError(f"--outcome-time: {error}") from None
-    with open_source(monitor, path.parent) as source:
-        first = min(totals := source.survey(None).totals)
-        # A file that ends long ago is followed only as far as it goes.
-        known = (known for _, known in source.triangle(None) if known)
-        end = monitor.calendar.midnight(max(known, default=first).end)
-        return try_early(source, monitor, totals, first, min(reading.moment, end))
+def _of_calendar(closed: development.Ages, monitor: Monitor, found: Development) -> Iterator[str]:
+    swings = development.calendar_swings(closed)
+    if swings and swings.seasons and not found.seasons:
+        yield (
+            "More events become known at some times of year than at others, which would raise "
+            f"false warnings. Add to early: `seasons: {list(swings.seasons)}`"
+        )
+    if swings and swings.shown and swings.low > 0 and not monitor.null.dependent:
+        yield (
+            f"Calendar periods swing by about {100 * swings.shock:.2g}% more than chance explains, "
+            f"which would raise false warnings. Allow for it with `shock: {swings.high:.2g}`."
+        )

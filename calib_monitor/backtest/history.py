@@ -11,13 +11,15 @@ from calib_core.bets.covariance import common_variance
 from calib_core.bets.design import BOOK
 from calib_core.bets.dispersion import DispersionEstimate
 from calib_core.bets.null import CORRELATIONS, SHOCKS, Null
+from calib_core.ranking import canonical_order
 from calib_core.sample import Sample, is_assumed, resolve_dispersion
 from calib_monitor.config import Model
-from calib_monitor.evidence.seasons import in_season
-from calib_monitor.evidence.swings import Swings, find_swings
+from calib_monitor.detectors.seasons import in_season
+from calib_monitor.detectors.swings import Swings, find_swings
+from calib_monitor.numbers import counted, span
 from calib_monitor.periods import Period
 from calib_monitor.quality.hints import unit_hints
-from calib_monitor.text import history as text
+from calib_monitor.quality.screen import as_flag
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,16 @@ class Suggestions:
 
     sentences: tuple[str, ...] = ()
     settings: dict[str, Any] = field(default_factory=dict)
+
+    def lines(self, *, as_config: bool = False) -> list[str]:
+        """The findings, then the settings to add as flags or as lines of a config."""
+        if not self.settings:
+            return list(self.sentences)
+        if as_config:
+            keys = [f"    {key}: {value}" for key, value in self.settings.items()]
+            return [*self.sentences, "Add to the monitor:", *keys]
+        flags = " ".join(as_flag(key, value) for key, value in self.settings.items())
+        return [*self.sentences, f"To allow for this, add: {flags}"]
 
 
 class History:
@@ -67,11 +79,12 @@ class History:
             noise = variance * (self._estimate.value or 1.0)
             swings = find_swings(periods, actual, expected, noise, self.model.null.overlap)
         if swings is None:
-            sentences.append(text.too_short(len(periods)))
+            few = counted(len(periods), "period")
+            sentences.append(f"Shocks and seasons cannot be estimated from the totals of {few}.")
         else:
             sentences += [*self._seasons(swings, settings), *self._shock(swings, settings)]
         if settings:
-            sentences.append(text.chosen_on(periods[0].label, periods[-1].label, tested=tested))
+            sentences.append(_chosen_on(periods[0].label, periods[-1].label, tested=tested))
         return Suggestions(tuple(sentences), settings)
 
     def _dispersion(self, settings: dict[str, Any]) -> list[str]:
@@ -80,9 +93,16 @@ class History:
             return []
         if clustering := estimate.clustering:
             settings["dispersion"] = _rounded_up(clustering.dispersion + 2 * clustering.error)
-            return [text.overdispersed(clustering.dispersion, clustering.error)]
+            return [
+                f"The counts are overdispersed: φ is {clustering.dispersion:.2f} ± "
+                f"{clustering.error:.2f}. The default allows for that by itself, approximately; "
+                "giving the dispersion makes it the assumption."
+            ]
         bound = estimate.bound(self.model.distribution, BOOK)
-        return [text.dispersion(estimate.value, bound)]
+        margin = f"To be safe, the test allows for up to {bound:.3g}." if bound else ""
+        return [
+            f"The dispersion φ is about {estimate.value:.3g}. {margin or 'That is very unsure.'}"
+        ]
 
     def _seasons(self, swings: Swings, settings: dict[str, Any]) -> list[str]:
         if not swings.seasons:
@@ -93,7 +113,10 @@ class History:
             np.repeat(each, parts // len(each)) for each in (given, np.array(swings.seasons))
         )
         settings["seasons"] = np.round(factors / np.mean(factors), 3).tolist()
-        return [text.seasons(swings.seasons, swings.seasons_error)]
+        return [
+            f"Outcomes have seasons, from {min(swings.seasons):.2f} to {max(swings.seasons):.2f} "
+            f"times their usual level, each ± {swings.seasons_error:.2f}."
+        ]
 
     def _shock(self, swings: Swings, settings: dict[str, Any]) -> list[str]:
         model = self.model
@@ -106,14 +129,12 @@ class History:
         given = getattr(model, key)
         if swings.shown and (given is None or given < low):
             settings[key] = _rounded_up(high)
-        return text.swings(swings, key, low, high, if_cyclic)
+        return _swing_lines(swings, key, low, high, if_cyclic)
 
     def _correlation(self, shock: float) -> float:
         """The ρ at which the latest period's defaults would swing so much."""
         assert self._latest is not None
-        mix = self._latest.take(
-            np.argsort(self._latest.prediction)[:: len(self._latest) // 1000 + 1]
-        )
+        mix = self._latest.take(canonical_order(self._latest)[:: len(self._latest) // 1000 + 1])
 
         def excess(rho: float) -> float:
             null = Null(mix.family, 0.0, "both", correlation=rho)
@@ -128,3 +149,40 @@ def _rounded_up(value: float) -> float:
     """To two digits."""
     step = 10.0 ** (math.floor(math.log10(value)) - 1)
     return float(f"{math.ceil(value / step - 1e-9) * step:.2g}")
+
+
+def _swing_lines(found: Swings, key: str, low: float, high: float, if_cyclic: float) -> list[str]:
+    """`low` and `high` are the interval for the setting `key`."""
+    if found.shown:
+        lines = [
+            f"Whole periods swing by about {100 * found.shock:.2g}% more than chance explains, "
+            f"which would count as drift. With 80% confidence the {key} is from {low:.2g} to "
+            f"{high:.2g}."
+        ]
+        if found.lasting:
+            lines.append(
+                "The swings last for several periods, so these are long-run figures and the "
+                "guarantee is approximate. A slow drift looks much the same: rule it out first."
+            )
+    else:
+        hidden = f", though a {key} of up to {high:.2g} might not have shown" if high else ""
+        lines = [f"Whole periods swing no more than chance explains{hidden}."]
+    if found.changes:
+        starts = " and ".join(period.label for period in found.changes)
+        lines.append(f"A lasting change from {starts} was left out: it is drift, and no shock.")
+    if if_cyclic:
+        lines.append(
+            f"Only if you know it to be part of a cycle that the model is meant to ride out, "
+            f"allow a {key} of {if_cyclic:.2g}."
+        )
+    return lines
+
+
+def _chosen_on(first: str, last: str, *, tested: bool) -> str:
+    if not tested:
+        return f"These come from {span(first, last)}, before the start, so the guarantee holds."
+    return (
+        f"These come from {span(first, last)}, the periods that are then tested. Over them the "
+        "guarantee is approximate, and a drift that comes and goes may pass for a shock. Later "
+        "periods are tested afresh."
+    )

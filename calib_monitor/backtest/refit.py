@@ -6,29 +6,35 @@ from datetime import date
 from typing import Literal
 
 import numpy as np
-import pandas as pd
 
 from calib_core import NotDefinedError, Recalibration, recalibrate
 from calib_core.curves.line import Line, fit_line
 from calib_core.errors import InputError
 from calib_core.sample import Sample, pool
 from calib_monitor.config import Config
-from calib_monitor.evidence.batches import counted_again
-from calib_monitor.evidence.seasons import in_season
-from calib_monitor.periods import PERIODS_A_YEAR, Period
-from calib_monitor.queries.history import find_epoch, list_periods
-from calib_monitor.run.open_monitor import require_same
-from calib_monitor.sources import open_source
-from calib_monitor.store import ledger, open_store
-from calib_monitor.text.sentences import still_supported
+from calib_monitor.detectors.base import Turn
+from calib_monitor.findings import still_supported
+from calib_monitor.numbers import counted, span
+from calib_monitor.periods import PERIODS_A_YEAR, Period, now
+from calib_monitor.quality.look import Look, looking
+from calib_monitor.store import open_store
+from calib_monitor.store.epochs import counted_periods, find_epoch, list_periods, require_same
 
 Method = Literal["factor", "line", "isotonic"]
 #: The simplest first, which wins a tie.
-METHODS: tuple[Method, ...] = ("factor", "line", "isotonic")
+METHODS: dict[Method, str] = {
+    "factor": "one factor",
+    "line": "a level and a slope",
+    "isotonic": "an isotonic mapping",
+}
 Correction = Line | Recalibration
 FOLDS = 5
-#: The knots with which a mapping's file follows a line.
-KNOTS = 201
+_REASONS = {
+    "given": "",
+    "drift": " That is since the drift's likely start, which was picked for standing out, so the "
+    "correction may overshoot.",
+    "recent": " No drift stands out now, so these are the latest periods.",
+}
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,13 @@ class Window:
     samples: Mapping[Period, Sample]
     #: Why it begins where it does: "given", "drift", or "recent" for want of a drift.
     reason: str
+
+    def __str__(self) -> str:
+        covered = span(min(self.samples).label, max(self.samples).label)
+        return (
+            f"Learnt from {covered} ({counted(len(self.samples), 'period')})."
+            + _REASONS[self.reason]
+        )
 
 
 @dataclass(frozen=True)
@@ -50,32 +63,38 @@ class HeldOut:
         least = min(self.corrected.values()) + 1e-9 * self.uncorrected
         return next(method for method in METHODS if self.corrected[method] <= least)
 
+    def __str__(self) -> str:
+        best = f"Of the corrections, {METHODS[self.best]} does best on held-out periods."
+        if self.corrected[self.best] < self.uncorrected:
+            return best
+        return f"{best} Even so, the predictions do better there as they are."
+
 
 def monitor_rows(config: Config, name: str, since: date | None) -> Window:
     """The counted periods from `since`, or the drift's likely start, or else of the last year."""
     monitor = config.monitor(name)
     with open_store(config, create=False) as store, store.reading() as connection:
-        known = ledger.find_monitor(connection, name)
-        epoch = known and ledger.current_epoch(connection, known.id)
-        counted = ledger.counted_periods(connection, epoch) if epoch else {}
         found = find_epoch(connection, name)
+        history = counted_periods(connection, found) if found else {}
         steps = list_periods(connection, found)
-    if not (counted and found):
+    if not (history and found):
         raise InputError(f"{name} has counted no period yet; `calibwatch run {name}` does that")
-    require_same(name, found.settings, monitor.evidence_settings())
+    require_same(found, found.settings, monitor.evidence_settings())
     drift = found.alarm_period and still_supported(found.diagnosis, steps[-1].log_e, monitor.alpha)
     if since:
-        reason, chosen = "given", [period for period in counted if period.end > since]
+        reason, chosen = "given", [period for period in history if period.end > since]
     elif drift:
-        reason, chosen = "drift", [p for p in counted if p.label >= drift.start]
+        reason, chosen = "drift", [p for p in history if p.label >= drift.start]
     else:
-        reason, chosen = "recent", list(counted)[-max(PERIODS_A_YEAR[monitor.period], 2) :]
+        reason, chosen = "recent", list(history)[-max(PERIODS_A_YEAR[monitor.period], 2) :]
     if not chosen:
-        raise InputError(f"--since: the last period that {name} has counted is {max(counted)}")
-    with open_source(monitor, config.folder) as source:
-        parts = counted_again(source, monitor, {period: counted[period] for period in chosen})
-        samples = {p: in_season(part.sample, monitor, p) for p, part in parts if part.sample}
-    if not samples:
+        raise InputError(f"--since: the last period that {name} has counted is {max(history)}")
+
+    def read(look: Look) -> dict[Period, Sample]:
+        parts = look.counted_again({period: history[period] for period in chosen})
+        return {period: Turn(period, part).sample(monitor) for period, part in parts}
+
+    if not (samples := looking(monitor, config.folder, now(), read)):
         raise InputError(f"the source no longer has usable rows from {chosen[0]} on")
     return Window(samples, reason)
 
@@ -118,10 +137,3 @@ def held_out(
         return None
     uncorrected, *corrected = (losses / volume).tolist()
     return HeldOut(uncorrected, dict(zip(METHODS, corrected, strict=True)))
-
-
-def mapping_frame(correction: Correction, sample: Sample) -> pd.DataFrame:
-    if isinstance(correction, Recalibration):
-        return correction.to_frame()
-    knots = np.unique(np.quantile(sample.prediction, np.linspace(0, 1, KNOTS), method="nearest"))
-    return Recalibration(sample.family, knots, correction.apply(knots)).to_frame()

@@ -5,39 +5,33 @@ from bisect import bisect_right
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import date, datetime
-from pathlib import Path
-from typing import Annotated
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from pydantic import BaseModel, BeforeValidator, Field
 
 from calib_core.arrays import Ints
 from calib_core.errors import InputError
-from calib_core.sample import Sample, check_volume_kind
-from calib_monitor.config import FileFormat, Model
-from calib_monitor.config.fields import Length, Zone
-from calib_monitor.evidence.screen import Screen, limit_levels
+from calib_core.sample import Sample
+from calib_monitor.config.monitor import FileMonitor
 from calib_monitor.files import Table, read_table
+from calib_monitor.findings import MOST_ROWS_NAMED
+from calib_monitor.limits import SEGMENT_LEVELS
 from calib_monitor.numbers import counted
-from calib_monitor.periods import Calendar, Duration, Period, PeriodKind, now
-from calib_monitor.quality import Hold, Inspection, inspect_rows
+from calib_monitor.periods import Period
 from calib_monitor.quality import outcome_labels as label_words
-from calib_monitor.quality.gate import split_by_period
+from calib_monitor.quality.causes import Cause, Hold
+from calib_monitor.quality.gate import inspect_rows, split_by_period
 from calib_monitor.quality.hints import unit_hints
-from calib_monitor.sources.base import Rows
+from calib_monitor.quality.inspection import Inspection
+from calib_monitor.quality.screen import Screen, as_flag
+from calib_monitor.sources.base import BadRow, Rows
+from calib_monitor.sources.file_contents import Contents
 from calib_monitor.sources.file_rows import (
     divide,
-    outcome_labels,
     place_of,
-    reading_remarks,
-    rows_of,
     undated_reasons,
 )
-from calib_monitor.text.assumptions import as_flag
 
 
 class HeldError(Exception):
@@ -52,44 +46,6 @@ class NothingClosedError(InputError):
     """No period of the file has complete outcomes yet."""
 
 
-def _decoded(name: str) -> str:
-    """Under an ASCII locale, the command line gives the bytes of accented letters undecoded."""
-    return name.encode(errors="surrogateescape").decode(errors="replace")
-
-
-_Column = Annotated[str, BeforeValidator(_decoded)]
-
-
-class Reading(BaseModel, frozen=True):
-    """Which columns to take from a file, and how."""
-
-    #: By numeric role; None for a role that is not in use.
-    numbers: Mapping[str, _Column | None]
-    ids: tuple[_Column, ...] = ()
-    segments: tuple[_Column, ...] = ()
-    time: _Column | None = None
-    outcome_time: _Column | None = None
-    period: PeriodKind = "month"
-    timezone: Zone = "UTC"
-    #: With either of these, the periods that had not closed are left out.
-    maturity: Length | None = None
-    as_of: date | None = None
-    format: FileFormat = FileFormat()
-    max_bad_share: float = Field(0.01, ge=0, le=1)
-
-    @property
-    def roles(self) -> dict[str, str]:
-        return {role: name for role, name in self.numbers.items() if name is not None}
-
-    @property
-    def calendar(self) -> Calendar:
-        return Calendar(self.period, ZoneInfo(self.timezone), self.maturity or Duration())
-
-    @property
-    def moment(self) -> datetime:
-        return min(self.calendar.midnight(self.as_of), now()) if self.as_of else now()
-
-
 @dataclass(frozen=True)
 class ScoredFile:
     """What passed the gate."""
@@ -98,16 +54,17 @@ class ScoredFile:
     rows: Rows
     inspection: Inspection
     sample: Sample
-    #: Those that have rows, oldest first. Without times there are none.
+    #: Those that have rows, oldest first. Without times there is one.
     periods: list[Period]
     notes: tuple[str, ...]
 
     def by_period(self) -> Iterator[tuple[Period, Inspection]]:
         """The kept rows as a monitor would meet them."""
         members = split_by_period(self.rows.period[self.inspection.kept], len(self.periods))
-        for period, rows in zip(self.periods, members, strict=bool(self.periods)):
+        for period, rows in zip(self.periods, members, strict=True):
             if len(rows):
-                yield period, self.inspection.take(rows)
+                whole = len(rows) == len(self.sample)
+                yield period, self.inspection if whole else self.inspection.take(rows)
 
     def totals(self) -> dict[Period, tuple[float, float]]:
         """Each period's actual and expected."""
@@ -116,7 +73,7 @@ class ScoredFile:
             np.bincount(position, sample.volume * values).tolist()
             for values in (sample.outcome, sample.prediction)
         )
-        used = np.unique(position).tolist() if self.periods else []
+        used = np.unique(position).tolist()
         return {self.periods[at]: (actual[at], expected[at]) for at in used}
 
     @property
@@ -130,46 +87,54 @@ class ScoredFile:
         return tuple(f"{place_of(self.rows, row)} (id {own})" for row, own in pairs)
 
 
-def read_scored(path: Path, model: Model, reading: Reading) -> ScoredFile:
+def read_scored(monitor: FileMonitor) -> ScoredFile:
     """The rows that are fit for use. Raises `HeldError` where a monitor would hold them."""
-    roles = reading.roles
-    check_volume_kind(model.distribution, exposure="exposure" in roles, weight="weight" in roles)
-    model.check_period(reading.period if reading.time else None)
-    table = _table(path, reading)
-    rows = rows_of(table, reading.ids, roles, reading.segments, event=model.event)
-    labelling = _labelling(table, roles["outcome"], model.event) if model.event else []
-    limit_levels({}, {str(name): column for name, column in rows.labels.items()}, "--segment")
-    periods: list[Period] = []
-    if reading.time:
-        periods, position = divide(
-            table.days(reading.time, ZoneInfo(reading.timezone)), reading.period
-        )
-        undated = undated_reasons(table, reading.time, position)
-        if not periods:
-            raise InputError(f"{table.place(0)}: {undated[0]}")
-        rows = replace(rows, period=position, broken=undated | dict(rows.broken))
+    monitor.check_period(monitor.period if monitor.columns.time else None)
+    table = _table(monitor)
+    contents = Contents(monitor)
+    rows, periods = contents.add(table, None)
+    labelling = _labelling(contents.survey(None).outcome_labels, monitor.event)
+    _limit_levels(rows.labels)
+    undated = (
+        undated_reasons(table, monitor.columns.time, rows.period) if monitor.columns.time else {}
+    )
+    if not periods:
+        raise InputError(f"{table.place(0)}: {undated[0]}")
+    rows = replace(rows, broken=undated | dict(rows.broken), events=None)
     _return_memory()
-    members, still_open = _closed(rows, periods, reading, table.name)
-    inspection = inspect_rows(rows, model, members=members)
-    screen = Screen(model, reading.max_bad_share, spell=as_flag)
+    members, still_open = _closed(rows, periods, monitor, table.name)
+    inspection = inspect_rows(rows, monitor, members=members)
+    screen = Screen(monitor, monitor.quality.max_bad_share, spell=as_flag)
     if hold := screen.hold(inspection):
-        cure = "Correct the file" + ", or raise --max-bad-share" * (hold.cause == "bad_rows")
+        cure = "Correct the file" + ", or raise --max-bad-share" * (hold.cause is Cause.BAD_ROWS)
         raise HeldError(
             f"{table.name} is held, and was not used.\n{hold.message}\n{cure}.", inspection
         )
     if inspection.sample is None:
-        raise InputError(f"{table.name} has no row with a claim, which {model.family} needs")
-    read = (*table.notes, *reading_remarks(table, rows, roles, reading.time, reading.period))
-    notes = (*read, *labelling, *still_open, *_remarks(table, reading, model, inspection))
+        raise InputError(f"{table.name} has no row with a claim, which {monitor.family} needs")
+    notes = (
+        *contents.survey(None).notes,
+        *labelling,
+        *still_open,
+        *_remarks(table, monitor, inspection),
+    )
     _return_memory()
     scored = ScoredFile(table, rows, inspection, inspection.sample, periods, notes)
-    if failed := _failed_assumption(scored, screen, reading):
+    if failed := _failed_assumption(scored, screen, monitor):
         raise HeldError(f"{table.name} is held, and was not used.\n{failed.message}", inspection)
     return scored
 
 
-def _labelling(table: Table, outcome: str, event: Sequence[str]) -> list[str]:
-    labels = outcome_labels(table, outcome, np.zeros(len(table), np.int64))[0]
+def _limit_levels(labels: pd.DataFrame) -> None:
+    for name, levels in labels.nunique(dropna=False).items():
+        if levels > SEGMENT_LEVELS:
+            raise InputError(
+                f"--segment: {name} has {levels:,} levels, above the limit of {SEGMENT_LEVELS} "
+                "levels; group them, or choose another column"
+            )
+
+
+def _labelling(labels: Mapping[str, int], event: Sequence[str]) -> list[str]:
     remarks = label_words.remarks(event, labels)
     if len(labels) > 1 and label_words.without(labels, event) == labels:
         raise InputError(f"--event: {' '.join(remarks[1:])} {label_words.need_event(labels)}")
@@ -177,14 +142,14 @@ def _labelling(table: Table, outcome: str, event: Sequence[str]) -> list[str]:
 
 
 def _closed(
-    rows: Rows, periods: list[Period], reading: Reading, name: str
+    rows: Rows, periods: list[Period], monitor: FileMonitor, name: str
 ) -> tuple[Ints | None, list[str]]:
     """The rows of the periods that had closed, and a remark on the others."""
-    if reading.maturity is None and reading.as_of is None:
+    if not monitor.knows_maturity and monitor.as_of is None:
         return None, []
-    closed = bisect_right(periods, reading.calendar.last_closed(reading.moment))
+    closed = bisect_right(periods, monitor.calendar.last_closed(monitor.moment))
     if not closed:
-        closes_at = reading.calendar.closes_at(periods[0]).astimezone(reading.calendar.zone)
+        closes_at = monitor.calendar.closes_at(periods[0]).astimezone(monitor.calendar.zone)
         raise NothingClosedError(
             f"{name} has no closed period: {periods[0]} closes on {closes_at:%Y-%m-%d}; "
             "check --maturity and --as-of"
@@ -196,17 +161,17 @@ def _closed(
     return members, [f"Left out as not yet mature: {left_out}, from {periods[closed]} on."]
 
 
-def _failed_assumption(scored: ScoredFile, screen: Screen, reading: Reading) -> Hold | None:
+def _failed_assumption(scored: ScoredFile, screen: Screen, monitor: FileMonitor) -> Hold | None:
     """A file is judged by its own id and date columns too, where no flag names them."""
     table = scored.table
-    if not reading.ids:
+    if not monitor.columns.id:
         names = [name for name in table.names if re.search(r"(?i)(\b|_)id$", name)][:3]
         ids = pd.DataFrame({name: table.labels(name) for name in names})
         scored = replace(scored, inspection=replace(scored.inspection, ids=ids))
-    if reading.maturity is None:
-        screen.look_ahead(_dated(scored, reading).totals())
-    if failed := screen.failed_assumption(scored.inspection):
-        if failed.cause == "immature" and not reading.time:
+    if not monitor.knows_maturity:
+        screen.look_ahead(_dated(scored, monitor).totals())
+    if failed := next(screen.failed_assumptions(scored.inspection, None), None):
+        if failed.cause is Cause.IMMATURE and not monitor.columns.time:
             return replace(failed, message=f"{failed.message} It needs --time date.")
         return failed
     for period, part in scored.by_period() if screen.looks_back else ():
@@ -216,11 +181,11 @@ def _failed_assumption(scored: ScoredFile, screen: Screen, reading: Reading) -> 
     return None
 
 
-def _dated(scored: ScoredFile, reading: Reading) -> ScoredFile:
-    if reading.time or not scored.table.has("date"):
+def _dated(scored: ScoredFile, monitor: FileMonitor) -> ScoredFile:
+    if monitor.columns.time or not scored.table.has("date"):
         return scored
     with suppress(InputError):
-        periods, position = divide(scored.table.days("date", reading.calendar.zone), reading.period)
+        periods, position = divide(scored.table.days("date", monitor.calendar.zone), "month")
         if (position >= 0).all():
             return replace(scored, rows=replace(scored.rows, period=position), periods=periods)
     return scored
@@ -231,12 +196,13 @@ def _return_memory() -> None:
     pa.default_memory_pool().release_unused()
 
 
-def _table(path: Path, reading: Reading) -> Table:
-    flags = [*reading.roles.items(), *(("id", name) for name in reading.ids)]
-    flags += [("segment", name) for name in reading.segments]
-    flags += [("time", reading.time)] if reading.time is not None else []
-    flags += [("outcome-time", reading.outcome_time)] if reading.outcome_time is not None else []
-    table = read_table(path, [name for _, name in flags], reading.format)
+def _table(monitor: FileMonitor) -> Table:
+    columns = monitor.columns
+    times = {"time": columns.time, "outcome-time": columns.outcome_time}
+    flags = [*columns.numbers.items(), *(("id", name) for name in columns.id)]
+    flags += [("segment", name) for name in monitor.segments]
+    flags += [(flag, name) for flag, name in times.items() if name]
+    table = read_table(monitor.path, [name for _, name in flags], monitor.source)
     used: dict[str, str] = {}
     for flag, name in flags:
         try:
@@ -251,22 +217,24 @@ def _table(path: Path, reading: Reading) -> Table:
     return table
 
 
-def _remarks(table: Table, reading: Reading, model: Model, inspection: Inspection) -> list[str]:
+def _remarks(table: Table, monitor: FileMonitor, inspection: Inspection) -> list[str]:
     """What may make the verdict mean something else than the user thinks."""
-    sample, has_volume = inspection.sample, "exposure" in reading.roles
+    sample, has_volume = inspection.sample, "exposure" in monitor.columns.numbers
     remarks = [*unit_hints(sample, has_volume=has_volume)] if sample else []
     if left_out := inspection.without_exposure:
         remarks.append(f"Rows with neither exposure nor an outcome were left out: {left_out:,}.")
     if inspection.without_claims:
         remarks.append(f"Rows without a claim were left out: {inspection.without_claims:,}.")
-    if model.distribution.takes_volume and not {"exposure", "weight"} & set(reading.roles):
+    if monitor.distribution.takes_volume and not {"exposure", "weight"} & set(
+        monitor.columns.numbers
+    ):
         remarks += [
             f"The column {role} was not used, so each row counts as one unit. "
             f"If that is wrong, give --{role} {role}."
             for role in ("exposure", "weight")
             if table.has(role)
         ]
-    if not reading.ids and not reading.time and table.has("id"):
+    if not monitor.columns.id and not monitor.columns.time and table.has("id"):
         ids = table.labels("id").dropna()
         if repeats := int(np.count_nonzero(ids.duplicated())):
             remarks.append(
@@ -274,3 +242,10 @@ def _remarks(table: Table, reading: Reading, model: Model, inspection: Inspectio
                 "--id id sets them aside."
             )
     return remarks
+
+
+def set_aside_lines(rows: Sequence[BadRow]) -> list[str]:
+    lines = [f"  {row.id}: {row.reason}" for row in rows[:MOST_ROWS_NAMED]]
+    if more := len(rows) - len(lines):
+        lines.append(f"  and {more:,} more, which `check --json` lists")
+    return lines and [f"Set aside {counted(len(rows), 'row')}:", *lines]

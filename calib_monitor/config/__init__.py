@@ -11,7 +11,7 @@ from calib_monitor.config.data import (
 from calib_monitor.config.early import EarlyConfig
 from calib_monitor.config.fields import near_miss
 from calib_monitor.config.model import Model
-from calib_monitor.config.monitor import AlertKind, AuditConfig, ChannelConfig, Monitor
+from calib_monitor.config.monitor import AlertKind, AuditConfig, ChannelConfig, FileMonitor, Monitor
 from calib_monitor.config.root import Config, DashboardConfig
 from calib_monitor.config.yaml_file import explain, load_config
 
@@ -25,6 +25,7 @@ __all__ = [
     "EarlyConfig",
     "Expectation",
     "FileFormat",
+    "FileMonitor",
     "Model",
     "Monitor",
     "Outcomes",

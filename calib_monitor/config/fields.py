@@ -95,7 +95,7 @@ def _day(value: Any, iso: ValidatorFunctionWrapHandler) -> Any:
     try:
         return iso(value)
     except ValidationError:
-        from calib_monitor.files.dates import parse_day  # It is slow to load, and seldom needed.
+        from calib_monitor.spelling.dates import parse_day  # It is slow to load, and seldom needed.
 
         return parse_day(str(value))
 

@@ -1,5 +1,7 @@
 """One monitor's settings."""
 
+from datetime import date, datetime
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
@@ -22,7 +24,7 @@ from calib_monitor.config.fields import (
     as_list,
 )
 from calib_monitor.config.model import Model
-from calib_monitor.periods import PERIODS_A_YEAR, Calendar, Duration, Period, PeriodKind
+from calib_monitor.periods import PERIODS_A_YEAR, Calendar, Duration, Period, PeriodKind, now
 
 AlertKind = Literal[
     "drift", "early", "segment", "audit", "challenger", "quality", "revision", "stale", "failure"
@@ -128,6 +130,11 @@ class Monitor(Model):
             raise ValueError(f"early.seasons is finer than periods of a {self.period}")
 
     @property
+    def knows_maturity(self) -> bool:
+        """Any value, even 0, says that somebody has thought about it."""
+        return "maturity" in self.model_fields_set
+
+    @property
     def outcome_time(self) -> str | None:
         return self.outcomes.time if self.outcomes else self.columns.outcome_time
 
@@ -161,3 +168,29 @@ class Monitor(Model):
         for key in ("aggregate", "value"):
             settings[f"outcomes.{key}"] = getattr(self.outcomes, key, None)
         return settings
+
+
+class FileMonitor(Monitor):
+    """One file, as flags describe it. It may have no times, and for `plan` no outcomes."""
+
+    period: PeriodKind = "month"
+    #: When the file was made.
+    as_of: date | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        columns = self.columns
+        check_volume_kind(
+            self.distribution, exposure=bool(columns.exposure), weight=bool(columns.weight)
+        )
+        self.check_early()
+        return self
+
+    @property
+    def path(self) -> Path:
+        assert self.source.file is not None
+        return self.source.file
+
+    @property
+    def moment(self) -> datetime:
+        return min(self.calendar.midnight(self.as_of), now()) if self.as_of else now()

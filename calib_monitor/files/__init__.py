@@ -1,6 +1,5 @@
 """Tables in files, as people and spreadsheets save them."""
 
-from calib_monitor.files.dates import Days
 from calib_monitor.files.reading import read_table
 from calib_monitor.files.refusals import AmbiguityError
 from calib_monitor.files.table import Table
@@ -11,6 +10,7 @@ from calib_monitor.files.writing import (
     table_suffix,
     write_table,
 )
+from calib_monitor.spelling.dates import Days
 
 __all__ = [
     "AmbiguityError",

@@ -14,12 +14,12 @@ import pyarrow.csv
 
 from calib_core.errors import InputError
 from calib_monitor.config import FileFormat
-from calib_monitor.files.column import Column, trimmed
 from calib_monitor.files.decoding import as_utf8, count_lines
 from calib_monitor.files.layout import HEAD_ROWS, Header, find_header, has_row_names
 from calib_monitor.files.refusals import limit_rows
 from calib_monitor.files.table import Table
 from calib_monitor.numbers import counted
+from calib_monitor.spelling.column import Column, trimmed
 
 _SEPARATORS = "\t;|,"
 _HEAD_BYTES = 2**20

@@ -16,12 +16,12 @@ import pyarrow.compute as pc
 from calib_core.arrays import Floats
 from calib_core.errors import CalibwatchError, InputError
 from calib_monitor.errors import TransientError
-from calib_monitor.files.column import Column, trimmed
 from calib_monitor.files.layout import folded
-from calib_monitor.files.numbers import decimal_mark, typed_numbers
 from calib_monitor.files.refusals import limit_files
 from calib_monitor.files.table import Table
 from calib_monitor.numbers import counted, listing
+from calib_monitor.spelling.column import Column, trimmed
+from calib_monitor.spelling.numbers import decimal_mark, typed_numbers
 
 _GLOB = re.compile(r"[*?[]")
 #: Hive names its files 000000_0, with no suffix.

@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow.compute as pc
 
 from calib_core.arrays import Bools, Ints
-from calib_monitor.files.column import Column, as_mask, matches
 from calib_monitor.numbers import counted
+from calib_monitor.spelling.column import Column, as_mask, matches
 
 #: The header is sought among this many rows.
 HEAD_ROWS = 200

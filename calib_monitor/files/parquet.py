@@ -9,9 +9,9 @@ import pyarrow.parquet
 
 from calib_core.errors import InputError
 from calib_monitor.config import FileFormat
-from calib_monitor.files.column import Column, trimmed
 from calib_monitor.files.refusals import damaged, limit_rows, limit_unpacked
 from calib_monitor.files.table import Table
+from calib_monitor.spelling.column import Column, trimmed
 
 
 def read_parquet(name: str, content: bytes, format: FileFormat) -> Table:

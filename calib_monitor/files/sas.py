@@ -13,10 +13,10 @@ from calib_core.arrays import Floats
 from calib_core.errors import InputError
 from calib_monitor.config import FileFormat
 from calib_monitor.errors import missing_extra
-from calib_monitor.files.column import Column, trimmed
-from calib_monitor.files.dates import Days
 from calib_monitor.files.refusals import damaged, limit_rows, limit_unpacked, option
 from calib_monitor.files.table import Table
+from calib_monitor.spelling.column import Column, trimmed
+from calib_monitor.spelling.dates import Days
 
 _DATA_SET = bytes(12) + bytes.fromhex("c2ea8160b31411cfbd92080009c7318c181f1011")
 _TRANSPORT = b"HEADER RECORD*******LIB"

@@ -13,11 +13,11 @@ import pyarrow.compute as pc
 from calib_core.arrays import Bools, Floats, Ints
 from calib_core.errors import InputError
 from calib_monitor.config import FileFormat, near_miss
-from calib_monitor.files.column import Column, as_mask, trimmed
-from calib_monitor.files.dates import Days, Doubt, evident_order, parse_days
 from calib_monitor.files.layout import data_rows, folded
-from calib_monitor.files.numbers import decimal_mark, parse_numbers, zero_dashes
 from calib_monitor.files.refusals import AmbiguityError, ambiguous, option
+from calib_monitor.spelling.column import Column, as_mask, trimmed
+from calib_monitor.spelling.dates import Days, Doubt, evident_order, parse_days
+from calib_monitor.spelling.numbers import decimal_mark, parse_numbers, zero_dashes
 
 #: Rows of the other columns that are asked for the decimal mark.
 _WITNESSES = 10_000

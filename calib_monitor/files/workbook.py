@@ -19,10 +19,10 @@ from python_calamine import (
 
 from calib_core.errors import InputError
 from calib_monitor.config import FileFormat, near_miss
-from calib_monitor.files.column import Column, trimmed
 from calib_monitor.files.layout import HEAD_ROWS, Header, find_header, folded
 from calib_monitor.files.refusals import ambiguous, damaged, limit_unpacked
 from calib_monitor.files.table import Table
+from calib_monitor.spelling.column import Column, trimmed
 
 ZIP, OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,15 +11,15 @@ from calib_core.bets.design import BOOK
 from calib_core.bets.dispersion import DispersionEstimate
 from calib_core.errors import InputError
 from calib_core.planning.book import TypicalPeriod
-from calib_core.sample import check_volume_kind, is_assumed, resolve_dispersion, unchecked
+from calib_core.sample import is_assumed, resolve_dispersion, unchecked
 from calib_core.sequential.envelope import Envelope
-from calib_monitor.backtest.scored_file import Reading
 from calib_monitor.config import Model, Monitor
-from calib_monitor.early import development
-from calib_monitor.early.replay import last_due
-from calib_monitor.evidence.batches import batches
+from calib_monitor.config.monitor import FileMonitor
+from calib_monitor.detectors.early import development
+from calib_monitor.detectors.early.development import last_due
 from calib_monitor.files import read_table
 from calib_monitor.periods import PERIODS_A_YEAR, Calendar, Period
+from calib_monitor.quality.look import batches
 from calib_monitor.sources.base import Rows, Source, Totals
 from calib_monitor.sources.file_rows import divide, rows_of
 
@@ -56,21 +55,20 @@ def of_monitor(
     return replace(found, envelope=known.envelope if known else None)
 
 
-def of_file(path: Path, model: Model, reading: Reading) -> Volumes:
+def of_file(model: FileMonitor) -> Volumes:
     """Without times, the file is taken as one year's business."""
-    roles, calendar = reading.roles, reading.calendar
-    check_volume_kind(model.distribution, exposure="exposure" in roles, weight="weight" in roles)
-    model.check_period(reading.period)
-    table = read_table(path, [*roles.values(), *filter(None, [reading.time])], reading.format)
+    roles, calendar, time = model.columns.numbers, model.calendar, model.columns.time
+    model.check_period(model.period)
+    table = read_table(model.path, [*roles.values(), *filter(None, [time])], model.source)
     if "outcome" not in roles and table.has("outcome"):
         roles = roles | {"outcome": "outcome"}
     rows = rows_of(table, (), roles, event=model.event)
-    if reading.time is None:
+    if not time:
         dealt = np.random.default_rng(0).permutation(len(table)) % PERIODS_A_YEAR[calendar.kind]
         numbers = rows.numbers.assign(period=dealt)
         return _volumes(model, calendar, numbers, None, complete=True)
-    periods, position = divide(table.days(reading.time, calendar.zone), reading.period)
-    chosen, complete = _latest_year(periods, model, calendar, reading.moment)
+    periods, position = divide(table.days(time, calendar.zone), model.period)
+    chosen, complete = _latest_year(periods, model, calendar, model.moment)
     numbers = _numbered(replace(rows, period=position), periods)
     numbers = numbers[
         (position >= 0) & numbers["period"].between(chosen[0].number, chosen[-1].number)

@@ -11,7 +11,11 @@ from calib_core.families import Family
 from calib_core.sample import Sample
 from calib_monitor.quality.outcome_labels import need_event
 from calib_monitor.sources.base import OUTCOME_LABELS
-from calib_monitor.text.assumptions import REVERSED
+
+REVERSED = (
+    "The ranking is reversed: higher predictions have fewer events. The column may be the chance "
+    "of no event; if so, use 1 minus it."
+)
 
 
 def find_hints(

@@ -2,13 +2,13 @@
 
 import math
 import statistics
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from calib_core.sample import Sample
 from calib_monitor.numbers import counted, format_total
+from calib_monitor.quality.causes import Cause, Hold
 from calib_monitor.quality.inspection import Inspection
 
 EXAMPLES = 5
@@ -20,39 +20,30 @@ RARE = 0.01
 SMALL_SHARE = 0.6
 
 
-@dataclass(frozen=True)
-class Hold:
-    #: bad_rows, expectations, no_rows, no_events or partial; or the assumption that has failed.
-    cause: str
-    message: str
-    #: The settings that cure it, where the rows can tell.
-    settings: dict[str, float] = field(default_factory=dict)
-
-
-def hold_reason(
+def data_holds(
     inspection: Inspection,
     *,
     max_bad_share: float,
     recent_rows: Sequence[int],
     newest: bool,
     complete: bool = True,
-) -> Hold | None:
-    """Why the period must not become evidence as it stands, if it must not.
+) -> Iterator[Hold]:
+    """Each reason why the period must not become evidence as it stands.
 
     `recent_rows` are the sizes of the last counted periods, oldest first. `newest` says that no
     later period has rows, and `complete` that the outcomes should all be in.
     """
     sample = inspection.sample
     if inspection.bad_share > max_bad_share:
-        return Hold(
-            "bad_rows", _bad_rows(inspection, f"above the {100 * max_bad_share:g}% allowed")
-        )
+        limit = f"above the {100 * max_bad_share:g}% allowed"
+        yield Hold(Cause.BAD_ROWS, _bad_rows(inspection, limit))
     if inspection.failed:
-        return Hold("expectations", "\n".join(inspection.failed))
-    if sample is None and (inspection.set_aside or not inspection.rows):
-        return Hold("no_rows", _bad_rows(inspection, "and none is left to test"))
+        yield Hold(Cause.EXPECTATIONS, "\n".join(inspection.failed))
+    none_left = sample is None and (inspection.set_aside or not inspection.rows)
+    if none_left and inspection.bad_share <= max_bad_share:
+        yield Hold(Cause.NO_ROWS, _bad_rows(inspection, "and none is left to test"))
     if sample is None and inspection.without_claims * RARE >= MANY_EVENTS:
-        return _no_events(f"None of the {inspection.rows:,} rows has a claim")
+        yield _no_events(f"None of the {inspection.rows:,} rows has a claim")
     if (
         complete
         and sample is not None
@@ -60,15 +51,14 @@ def hold_reason(
         and _events(sample) >= MANY_EVENTS
     ):
         expected = format_total(sample.expected)
-        return _no_events(f"Every outcome is 0, where a total of {expected} was expected")
+        yield _no_events(f"Every outcome is 0, where a total of {expected} was expected")
     if newest and _is_partial(inspection.rows, recent_rows):
-        return Hold(
-            "partial",
+        yield Hold(
+            Cause.PARTIAL,
             f"It has {counted(inspection.rows, 'row')}, where recent periods had about "
             f"{statistics.median(recent_rows):,.0f}, so it may be only partly loaded. It is "
             "counted once it has grown, or a later period has rows.",
         )
-    return None
 
 
 def _bad_rows(inspection: Inspection, verdict: str) -> str:
@@ -84,7 +74,7 @@ def _bad_rows(inspection: Inspection, verdict: str) -> str:
 
 def _no_events(finding: str) -> Hold:
     return Hold(
-        "no_events",
+        Cause.NO_EVENTS,
         f"{finding}. The outcomes may not be loaded, or their keys not match. If they "
         "are not in yet, lengthen the maturity.",
     )

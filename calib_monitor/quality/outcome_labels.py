@@ -49,10 +49,3 @@ def remarks(event: Sequence[str], labels: Mapping[str, int]) -> list[str]:
             for wanted in without(dict.fromkeys(event, 0), labels)
         ),
     ]
-
-
-def unseen(labels: Mapping[str, int]) -> str:
-    return (
-        f"These outcomes are not under `event`, so they count as 0: {named(labels)}.\n"
-        "If one is an event, add it there and run `calibwatch rebuild`. If not, resolve this alert."
-    )

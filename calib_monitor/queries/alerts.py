@@ -2,14 +2,16 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Literal, get_args
+from typing import Literal
 
 from sqlalchemy import Connection, RowMapping, exists, func, select
 
 from calib_core.errors import InputError
-from calib_monitor.config import AlertKind, near_miss
-from calib_monitor.queries.history import NotFoundError
-from calib_monitor.queries.records import Query, count, grouped, record
+from calib_monitor.alerts.kinds import KINDS
+from calib_monitor.alerts.lifecycle import ALERTS, AlertState, StoredAlert
+from calib_monitor.config import near_miss
+from calib_monitor.store.epochs import NotFoundError
+from calib_monitor.store.records import Query, count_rows, grouped, record
 from calib_monitor.store.schema import (
     LARGEST_ID,
     alert_changes,
@@ -19,9 +21,7 @@ from calib_monitor.store.schema import (
     monitors,
 )
 
-AlertState = Literal["open", "acknowledged", "resolved"]
 StateChoice = Literal[AlertState, "unresolved"]
-KINDS: tuple[str, ...] = get_args(AlertKind)
 
 
 @dataclass(frozen=True)
@@ -45,19 +45,10 @@ class Delivery:
 
 
 @dataclass(frozen=True)
-class Alert:
-    id: int
-    monitor: str
-    kind: str
-    state: AlertState
+class Alert(StoredAlert):
     #: Its raising was sent, and no channel still waits for it.
     delivered: bool
     epoch: int | None
-    subject: str
-    period: str | None
-    title: str
-    body: str
-    raised_at: datetime
     changes: tuple[Change, ...]
     deliveries: tuple[Delivery, ...]
 
@@ -131,7 +122,7 @@ def find_alert(connection: Connection, alert_id: int) -> Alert:
 
 
 def count_alerts(connection: Connection, wanted: AlertFilter | None = None) -> int:
-    return count(connection, _matching(wanted))
+    return count_rows(connection, _matching(wanted))
 
 
 def tally_alerts(connection: Connection) -> list[AlertTally]:
@@ -148,10 +139,8 @@ def tally_alerts(connection: Connection) -> list[AlertTally]:
 
 def _matching(wanted: AlertFilter | None) -> Query:
     wanted = wanted or AlertFilter()
-    query = (
-        select(alerts, monitors.c.name.label("monitor"), epochs.c.number.label("epoch"))
-        .join_from(alerts, monitors)
-        .outerjoin(epochs, epochs.c.id == alerts.c.epoch_id)
+    query = ALERTS.add_columns(epochs.c.number.label("epoch")).outerjoin(
+        epochs, epochs.c.id == alerts.c.epoch_id
     )
     if wanted.state == "unresolved":
         query = query.where(alerts.c.state != "resolved")

@@ -6,12 +6,12 @@ from datetime import datetime
 from sqlalchemy import Connection, and_, exists, func, or_, select
 
 from calib_monitor.config import Config
+from calib_monitor.notices import State
 from calib_monitor.numbers import log_threshold
-from calib_monitor.queries.records import Query
 from calib_monitor.queries.schedule import LEAST_GRACE, last_due
 from calib_monitor.queries.status import overview, urgency
-from calib_monitor.store.schema import alerts, epochs, holds, monitors, periods, runs
-from calib_monitor.text.states import State
+from calib_monitor.store.records import Query
+from calib_monitor.store.schema import alerts, epochs, holds, monitors, periods, revisions, runs
 
 #: Once resolved, an alert of these kinds has no bearing on a monitor's state.
 _PASSING = ("failure", "stale", "revision")
@@ -75,6 +75,8 @@ def _calm() -> Query:
         .where(
             epochs.c.ended_at.is_(None),
             epochs.c.alarm_period.is_(None),
+            epochs.c.stale_period.is_(None),
+            ~exists().where(revisions.c.epoch_id == epochs.c.id),
             runs.c.id.in_(latest),
             runs.c.outcome == "ok",
             ~exists().where(alerts.c.monitor_id == monitors.c.id, telling),

@@ -5,18 +5,27 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from calib_monitor.config import Config, Monitor
-from calib_monitor.evidence.challenger import ChallengerStep
-from calib_monitor.evidence.findings import Audit, Level
-from calib_monitor.evidence.swings import looks_like
-from calib_monitor.numbers import INFINITE_LOG_E
-from calib_monitor.periods import Period
-from calib_monitor.queries import history, quality
+from calib_monitor.config import Config, Model, Monitor
+from calib_monitor.detectors.audit.detector import list_audits, load_audit
+from calib_monitor.detectors.audit.results import Audit, AuditSummary
+from calib_monitor.detectors.challenger.steps import ChallengerStep, list_comparisons
+from calib_monitor.detectors.drift.lookalikes import Lookalike, looks_like
+from calib_monitor.detectors.early.results import EarlyRecord, load_early
+from calib_monitor.detectors.segments.levels import SegmentLevel, list_levels
+from calib_monitor.detectors.stability.indices import StabilityRecord, load_stability
 from calib_monitor.queries.alerts import Alert, AlertFilter, count_alerts, list_alerts
-from calib_monitor.queries.answers import Stability, list_comparisons, load_stability
-from calib_monitor.queries.audits import AuditSummary, list_audits, load_audit
-from calib_monitor.queries.early import EarlyRecord, load_early
+from calib_monitor.queries.runs import Run, list_runs
 from calib_monitor.queries.status import Status, overview
+from calib_monitor.store.epochs import Epoch, StoredPeriod, find_epoch, list_epochs, list_periods
+from calib_monitor.store.quality import (
+    Revision,
+    SetAside,
+    StoredHold,
+    count_set_aside,
+    list_holds,
+    list_revisions,
+    list_set_aside,
+)
 
 LATEST_RUNS = 10
 LATEST_ALERTS = 50
@@ -29,23 +38,23 @@ class MonitorPage:
 
     monitor: Monitor
     status: Status
-    epoch: history.Epoch | None
-    epochs: list[history.Epoch]
-    periods: tuple[history.StoredPeriod, ...]
-    levels: tuple[Level, ...]
+    epoch: Epoch | None
+    epochs: list[Epoch]
+    periods: tuple[StoredPeriod, ...]
+    levels: tuple[SegmentLevel, ...]
     audits: tuple[AuditSummary, ...]
     window: AuditSummary | None
     audit: Audit | None
-    holds: tuple[quality.Hold, ...]
-    revisions: tuple[quality.Revision, ...]
-    set_aside: tuple[quality.SetAside, ...]
+    holds: tuple[StoredHold, ...]
+    revisions: tuple[Revision, ...]
+    set_aside: tuple[SetAside, ...]
     set_aside_count: int
     alerts: list[Alert]
     alert_count: int
-    runs: tuple[history.Run, ...]
+    runs: tuple[Run, ...]
     early: EarlyRecord | None
     comparisons: tuple[ChallengerStep, ...]
-    stability: Stability
+    stability: StabilityRecord
 
     @property
     def has_evidence(self) -> bool:
@@ -56,12 +65,15 @@ class MonitorPage:
         return bool(self.epoch and self.epoch.ended_at)
 
     @property
-    def looks_like(self) -> str | None:
+    def looks_like(self) -> Lookalike | None:
         """What the epoch's drift could be instead, judged by all of its periods so far."""
-        if not (self.epoch and self.epoch.alarm_period) or self.periods[-1].log_e >= INFINITE_LOG_E:
+        if not (self.epoch and self.epoch.alarm_period):
             return None
-        steps = {Period(step.start, self.settings["period"]): step for step in self.periods}
-        return looks_like(steps, self.settings)
+        return looks_like({self.epoch.period(x.start): x for x in self.periods}, self.model)
+
+    @property
+    def model(self) -> Model:
+        return self.epoch.model if self.epoch else self.monitor
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -79,26 +91,26 @@ def read_monitor_page(
 ) -> MonitorPage:
     """By default the current epoch and its latest audit."""
     (status,) = overview(connection, config, [name])
-    chosen = history.find_epoch(connection, name, epoch)
+    chosen = find_epoch(connection, name, epoch)
     summaries = list_audits(connection, chosen)
     period = audit or (summaries[-1].period if summaries else None)
     return MonitorPage(
         monitor=config.monitor(name),
         status=status,
         epoch=chosen,
-        epochs=history.list_epochs(connection, name),
-        periods=history.list_periods(connection, chosen),
-        levels=history.list_levels(connection, chosen),
+        epochs=list_epochs(connection, name),
+        periods=list_periods(connection, chosen),
+        levels=list_levels(connection, chosen),
         audits=summaries,
         window=next((summary for summary in summaries if summary.period == period), None),
         audit=load_audit(connection, chosen, period) if period else None,
-        holds=quality.list_holds(connection, chosen),
-        revisions=quality.list_revisions(connection, chosen),
-        set_aside=quality.list_set_aside(connection, chosen, limit=LATEST_SET_ASIDE),
-        set_aside_count=quality.count_set_aside(connection, chosen),
+        holds=list_holds(connection, chosen),
+        revisions=list_revisions(connection, chosen),
+        set_aside=list_set_aside(connection, chosen, limit=LATEST_SET_ASIDE),
+        set_aside_count=count_set_aside(connection, chosen),
         alerts=list_alerts(connection, AlertFilter(name), limit=LATEST_ALERTS),
         alert_count=count_alerts(connection, AlertFilter(name)),
-        runs=history.list_runs(connection, name, limit=LATEST_RUNS),
+        runs=list_runs(connection, name, limit=LATEST_RUNS),
         early=load_early(connection, chosen),
         comparisons=list_comparisons(connection, chosen),
         stability=load_stability(connection, chosen),

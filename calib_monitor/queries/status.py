@@ -4,30 +4,41 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, RowMapping, and_, exists, func, select, true
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Table,
+    and_,
+    exists,
+    func,
+    select,
+    true,
+)
 
+from calib_monitor.alerts.lifecycle import UNRESOLVED, StoredAlert
 from calib_monitor.config import Config, Monitor
-from calib_monitor.evidence.findings import Finding, as_finding
+from calib_monitor.detectors.early.results import EarlyStatus, early_standings, early_status
+from calib_monitor.findings import Finding
+from calib_monitor.notices import State, Topic
 from calib_monitor.numbers import log_threshold
 from calib_monitor.periods import now
-from calib_monitor.queries.early import EarlyStatus, early_standings, early_status
-from calib_monitor.queries.records import Query, grouped
+from calib_monitor.queries.conditions import Condition, Facts, Sums, conditions_of
+from calib_monitor.queries.runs import Run
 from calib_monitor.queries.schedule import Due, next_due
+from calib_monitor.store.epochs import EPOCHS, Epoch
+from calib_monitor.store.quality import Revision, StoredHold
+from calib_monitor.store.records import Query, grouped, record
 from calib_monitor.store.schema import (
-    alerts,
     audits,
-    early_warnings,
     epochs,
     holds,
     monitors,
     periods,
+    revisions,
     runs,
     segments,
 )
-from calib_monitor.text.conditions import Condition, Facts, conditions_of
-from calib_monitor.text.states import State
 
 #: How many periods the overview's small curves show.
 RECENT_PERIODS = 60
@@ -97,19 +108,33 @@ def overview(
     """The config's monitors, or those named, worst first. Those that never ran are included."""
     chosen = config.select(list(names or ()))
     among = monitors.c.name.in_(chosen) if names else true()
-    found, held, ran, raised, warned = (
+    queries = (
+        _epochs(among),
+        _last_runs(among),
+        _early(),
+        _holds(),
+        UNRESOLVED,
+        _current(revisions),
+    )
+    found, ran, warned, held, raised, revised = (
         grouped(connection, query.add_columns(monitors.c.name).where(among), "name")
-        for query in (_epochs(among), _holds(), _last_runs(among), _unresolved(), _early())
+        for query in queries
     )
     at = at or now()
     configured_at = _written_at(config) or at
     statuses = []
     for name in chosen:
-        epoch, hold, run = (next(iter(rows[name]), None) for rows in (found, held, ran))
-        early = next((early_status(row, row["settings"]["alpha"]) for row in warned[name]), None)
-        facts = Facts(epoch, hold, run, raised[name], early)
+        facts = Facts(
+            next(map(Epoch.of, found[name]), None),
+            next((record(Sums, row) for row in found[name] if row["periods"]), Sums()),
+            next((record(Run, row) for row in ran[name]), None),
+            next((early_status(row, row["settings"]["alpha"]) for row in warned[name]), None),
+            [record(StoredHold, row) for row in held[name]],
+            [record(StoredAlert, row) for row in raised[name]],
+            [record(Revision, row) for row in revised[name]],
+        )
         monitor = config.monitors[name]
-        statuses.append(_status(name, monitor, facts, _due(monitor, run, configured_at), at))
+        statuses.append(_status(name, monitor, facts, _due(monitor, facts.run, configured_at), at))
     return sorted(statuses, key=urgency)
 
 
@@ -132,7 +157,6 @@ def _epochs(among: ColumnElement[bool]) -> Query:
     sums = (
         select(
             periods.c.epoch_id,
-            func.count().label("periods"),
             func.max(periods.c.position).label("last"),
             func.min(periods.c.expected).label("least_expected"),
             *(func.sum(periods.c[name]).label(name) for name in ("rows", "actual", "expected")),
@@ -146,32 +170,29 @@ def _epochs(among: ColumnElement[bool]) -> Query:
     segment_alarm = exists().where(segments.c.epoch_id == epochs.c.id, segments.c.alarmed)
     last_audit = select(audits.c.log_e).where(audits.c.epoch_id == epochs.c.id)
     return (
-        select(
-            *epochs.c["number", "settings", "diagnosis", "alarm_period"],
-            *sums.c["periods", "rows", "actual", "expected", "least_expected"],
+        EPOCHS.add_columns(
+            *sums.c["rows", "actual", "expected", "least_expected"],
             *periods.c["period", "log_e", "ae_low", "ae_high", "ae_approximate"],
             segment_alarm.label("segment_alarm"),
             last_audit.order_by(audits.c.id.desc()).limit(1).label("audit_log_e"),
         )
-        .join_from(monitors, epochs, _CURRENT)
+        .where(_CURRENT)
         .outerjoin(sums, sums.c.epoch_id == epochs.c.id)
         .outerjoin(periods, last)
     )
 
 
+def _current(table: Table) -> Query:
+    return select(table).join_from(monitors, epochs, _CURRENT).join(table)
+
+
 def _holds() -> Query:
-    return (
-        select(holds.c.period, holds.c.message)
-        .join_from(monitors, epochs, _CURRENT)
-        .join(holds)
-        .where(holds.c.decision.is_(None))
-        .order_by(holds.c.start)
-    )
+    return _current(holds).where(holds.c.decision.is_(None)).order_by(holds.c.topic != Topic.MAIN)
 
 
 def _early() -> Query:
     query = early_standings().add_columns(epochs.c.settings)
-    return query.join_from(monitors, epochs, _CURRENT).join(early_warnings)
+    return query.join(epochs).join(monitors, _CURRENT)
 
 
 def _last_runs(among: ColumnElement[bool]) -> Query:
@@ -184,36 +205,27 @@ def _last_runs(among: ColumnElement[bool]) -> Query:
     return select(runs).join_from(runs, monitors).where(runs.c.id.in_(latest))
 
 
-def _unresolved() -> Query:
-    return (
-        select(alerts.c.kind, alerts.c.title)
-        .join_from(alerts, monitors)
-        .where(alerts.c.state != "resolved")
-        .order_by(alerts.c.id)
-    )
-
-
 def _written_at(config: Config) -> datetime | None:
     with suppress(OSError):
         return datetime.fromtimestamp(config.path.stat().st_mtime, UTC)
     return None
 
 
-def _due(monitor: Monitor, run: RowMapping | None, configured_at: datetime) -> Due | None:
+def _due(monitor: Monitor, run: Run | None, configured_at: datetime) -> Due | None:
     """A monitor that never ran has been due since its config was written."""
     if monitor.schedule is None:
         return None
     if run is None:
         return next_due(monitor.schedule, monitor.timezone, configured_at)
-    took = run["finished_at"] - run["started_at"]
-    return next_due(monitor.schedule, monitor.timezone, run["finished_at"], took)
+    took = run.finished_at - run.started_at
+    return next_due(monitor.schedule, monitor.timezone, run.finished_at, took)
 
 
 def _status(name: str, monitor: Monitor, facts: Facts, due: Due | None, at: datetime) -> Status:
-    epoch = dict(facts.epoch or {})
-    settings = epoch.get("settings") or {"family": monitor.family, "alpha": monitor.alpha}
+    epoch, sums = facts.epoch, facts.sums
+    settings = epoch.settings if epoch else dict(monitor)
     missed = due if due and at > due.missed_after else None
-    conditions = conditions_of(facts, missed.at if missed else None)
+    conditions = conditions_of(name, facts, missed.at if missed else None)
     return Status(
         name=name,
         state=conditions[0].state,
@@ -221,33 +233,29 @@ def _status(name: str, monitor: Monitor, facts: Facts, due: Due | None, at: date
         conditions=conditions,
         family=settings["family"],
         alpha=settings["alpha"],
-        epoch=epoch.get("number"),
-        periods=epoch.get("periods") or 0,
-        last_period=epoch.get("period"),
-        rows=int(epoch.get("rows") or 0),
-        actual=epoch.get("actual") or 0.0,
-        expected=epoch.get("expected") or 0.0,
-        ratio=epoch["actual"] / epoch["expected"] if _has_ratio(epoch) else None,
-        challenger=next((a["title"] for a in facts.alerts if a["kind"] == "challenger"), None),
-        ae_low=epoch.get("ae_low"),
-        ae_high=epoch.get("ae_high"),
-        ae_approximate=epoch.get("ae_approximate"),
-        tolerance=settings.get("tolerance", monitor.tolerance),
-        log_e=epoch.get("log_e") or 0.0,
+        epoch=epoch.number if epoch else None,
+        periods=epoch.periods if epoch else 0,
+        last_period=sums.period,
+        rows=int(sums.rows),
+        actual=sums.actual,
+        expected=sums.expected,
+        ratio=sums.actual / sums.expected if sums.least_expected >= 0 < sums.expected else None,
+        challenger=next((a.title for a in facts.alerts if a.kind == "challenger"), None),
+        ae_low=sums.ae_low,
+        ae_high=sums.ae_high,
+        ae_approximate=sums.ae_approximate,
+        tolerance=settings["tolerance"],
+        log_e=sums.log_e,
         log_threshold=log_threshold(settings["alpha"]),
-        alarm_period=epoch.get("alarm_period"),
-        diagnosis=as_finding(epoch.get("diagnosis")),
-        held_period=facts.hold["period"] if facts.hold else None,
+        alarm_period=epoch.alarm_period if epoch else None,
+        diagnosis=epoch.diagnosis if epoch else None,
+        held_period=next((x.period for x in facts.holds if x.topic is Topic.MAIN), None),
         open_alerts=len(facts.alerts),
-        last_run_at=facts.run["finished_at"] if facts.run else None,
+        last_run_at=facts.run.finished_at if facts.run else None,
         due_at=due.at if due else None,
         overdue=missed is not None,
         early=facts.early,
     )
-
-
-def _has_ratio(epoch: dict[str, Any]) -> bool:
-    return bool(epoch.get("periods") and epoch["least_expected"] >= 0 and epoch["expected"] > 0)
 
 
 def urgency(status: Status) -> tuple[int, bool, float, str]:

@@ -7,18 +7,18 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
-from sqlalchemy import JSON, ColumnElement, Connection, Table, select
+from sqlalchemy import JSON, ColumnElement, Connection, Enum, Table, Text, select
 
 from calib_core.errors import InputError
 from calib_monitor.config import near_miss
-from calib_monitor.queries.records import Query
+from calib_monitor.store.records import Query
 from calib_monitor.store.schema import Moment, Words, epochs, metadata, monitors
 
 TABLES = tuple(metadata.tables)
 
 #: What only a running test can use, and the keys that `monitor` and `epoch` stand in for.
 _LEFT_OUT = {
-    "monitors": {"config_digest", "name"},
+    "monitors": {"name"},
     "epochs": {"state", "segment_state", "challenger_state", "number"},
     "early_warnings": {"state"},
 }
@@ -73,6 +73,12 @@ def _series(column: ColumnElement[Any], values: list[Any]) -> "pd.Series[Any]":
     if isinstance(kind, JSON):
         texts = [None if one is None else json.dumps(one, ensure_ascii=False) for one in values]
         return pd.Series(texts, dtype="string")
-    plain = kind.impl_instance if isinstance(kind, Moment | Words) else kind
+    plain = (
+        Text()
+        if isinstance(kind, Enum)
+        else kind.impl_instance
+        if isinstance(kind, Moment | Words)
+        else kind
+    )
     series: pd.Series[Any] = pd.Series(values, dtype=_DTYPES[plain.python_type])
     return series

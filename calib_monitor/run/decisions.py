@@ -1,81 +1,79 @@
 """What people decide: to accept a held period, to start afresh, or to replay corrected data."""
 
-from collections.abc import Callable
 from datetime import date
-from typing import Literal
+from typing import Literal, Protocol
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, func, select
 
 from calib_core.errors import InputError
-from calib_monitor.alerts.lifecycle import SYSTEM, AlertBook
+from calib_monitor.alerts.channels import channels_for
+from calib_monitor.alerts.kinds import for_monitor
+from calib_monitor.alerts.lifecycle import AlertBook
 from calib_monitor.config import Config
-from calib_monitor.run import holds
-from calib_monitor.run.open_monitor import open_monitor
-from calib_monitor.store import Store, early, ledger, open_store
-from calib_monitor.store.ledger import Epoch
+from calib_monitor.config.monitor import Monitor
+from calib_monitor.detectors.early.results import load_early
+from calib_monitor.notices import Topic
+from calib_monitor.quality.causes import Cause
+from calib_monitor.sources import open_source
+from calib_monitor.store import open_store
+from calib_monitor.store.decisions import Signature, record_decision
+from calib_monitor.store.epochs import Epoch, begin_epoch, find_epoch, lock_monitor, update_epoch
+from calib_monitor.store.quality import StoredHold, current_holds, end_hold
+from calib_monitor.store.schema import early_periods, epochs, periods
 
-#: Shows what is about to happen, and raises if that is not wanted.
-Confirm = Callable[[str], None]
+
+class Confirm(Protocol):
+    def __call__(self, plan: str, /, *, risky: bool = False) -> None:
+        """Show what is about to happen, and raise if that is not wanted."""
 
 
 def accept(
     config: Config, name: str, *, skip: bool, by: str, note: str | None, confirm: Confirm
 ) -> str:
     """Release the held period, to be counted without its bad rows or else skipped. Returns it."""
+    signed, decision = Signature(by, note), "skipped" if skip else "accepted"
     config.monitor(name)
     with open_store(config, create=False) as store:
         with store.reading() as connection:
             epoch = _epoch(connection, name)
-            held = holds.current_hold(connection, epoch)
+            held = next(iter(current_holds(connection, epoch).values()), None)
         if held is None:
-            return _accept_early(store, name, epoch, skip=skip, by=by, note=note, confirm=confirm)
-        undated = held.cause == holds.UNDATED
-        if skip and undated:
+            raise InputError(f"{name} has no held period")
+        if skip and held.cause is Cause.UNDATED:
             raise InputError("rows without a time are in no period to skip; leave out --skip")
-        plan = "It will be left out." if skip else "Its good rows will become evidence."
-        confirm(f"{name}: {held.period} is held.\n{held.message}\n{plan}")
+        plan = _acceptance(name, held, skip=skip)
+        if held.cause.is_assumption and not skip:
+            confirm(plan, risky=True)
+        else:
+            confirm(plan)
         with store.writing() as connection:
-            ledger.lock_monitor(connection, name)
-            if holds.current_hold(connection, epoch) != held:
+            lock_monitor(connection, name)
+            if held not in current_holds(connection, epoch).values():
                 raise InputError(f"a run has just changed what is held for {name}; try again")
-            decision = "skipped" if skip else "accepted"
-            holds.decide(connection, held.id, decision, by, note)
-            if undated:
-                ledger.update_epoch(connection, epoch, undated=held.totals["rows"])
-            alerts = AlertBook(connection, epoch.monitor_id, epoch.id, ())
-            alerts.resolve(
-                "quality", by=by, note=_with_note(f"{held.period} was {decision}.", note), group=""
+            end_hold(connection, held, decision, by, note)
+            # A run under way has not seen the decision, and must begin again.
+            update_epoch(connection, epoch, commits=epochs.c.commits + 1)
+            if held.cause is Cause.UNDATED:
+                update_epoch(connection, epoch, undated=held.totals["rows"])
+            book = AlertBook(connection, epoch.monitor_id, epoch.id)
+            book.resolve(
+                by, signed.after(f"{held.period} was {decision}."), kind="quality", topic=held.topic
             )
-    return str(held.period)
+            record_decision(
+                connection, epoch.monitor_id, "skip" if skip else "accept", held.period, signed
+            )
+    return held.period
 
 
-def _accept_early(
-    store: Store,
-    name: str,
-    epoch: Epoch,
-    *,
-    skip: bool,
-    by: str,
-    note: str | None,
-    confirm: Confirm,
-) -> str:
-    with store.reading() as connection:
-        warning = early.find(connection, epoch)
-    if not (warning and warning.held):
-        raise InputError(f"{name} has no held period")
-    period, decision = warning.held["period"], "skipped" if skip else "accepted"
-    plan = "It will leave that period out." if skip else "It will take the period as it stands."
-    confirm(f"{name}: the early warning is held.\n{warning.waiting}\n{plan}")
-    with store.writing() as connection:
-        ledger.lock_monitor(connection, name)
-        if early.find(connection, epoch) != warning:
-            raise InputError(f"a run has just changed what is held for {name}; try again")
-        decisions = warning.decisions | {warning.held["subject"]: decision}
-        early.change(connection, epoch, decisions=decisions, held=None, waiting=None)
-        AlertBook(connection, epoch.monitor_id, epoch.id, ()).resolve(
-            "quality", by=by, note=_with_note(f"{period} was {decision}.", note), group="early"
-        )
-    return str(period)
+def _acceptance(name: str, held: StoredHold, *, skip: bool) -> str:
+    what = "the early warning" if held.topic is Topic.EARLY else held.period
+    lines = [f"{name}: {what} is held.", held.message]
+    if skip:
+        return "\n".join([*lines, "It will be left out."])
+    cure = f"Instead: {for_monitor(held.cause.cure, name)}" * held.cause.is_assumption
+    return "\n".join(
+        filter(None, [*lines, held.cause.risk, cure, "Its good rows will become evidence."])
+    )
 
 
 def new_epoch(
@@ -93,45 +91,42 @@ def new_epoch(
     Unless `first_day` is given, a reset begins after the last counted period, and a rebuild where
     the old epoch did.
     """
-    config.monitor(name)
-    with open_store(config, create=False) as store, store.reading() as connection:
-        old = _epoch(connection, name)
-        last = max(ledger.counted_periods(connection, old, 1), default=None)
-    first_day = first_day or (last.end if reason == "reset" and last else old.first_day)
-    with open_monitor(config, name) as opened:
-        confirm(
-            f"{name}: epoch {old.number} will end and be kept, and its alerts will be resolved. "
-            f"Epoch {old.number + 1} will test the predictions made "
-            f"{f'from {first_day} on' if first_day else 'from the start'}, as a new test."
-        )
-        with opened.store.writing() as connection:
-            monitor_id = ledger.lock_monitor(connection, name)
-            present = _epoch(connection, name)
-            if (present.id, present.periods) != (old.id, old.periods):
-                raise InputError(f"a run has just counted more of {name}; try again")
-            if held := holds.current_hold(connection, old):
-                holds.decide(connection, held.id, "cleared", SYSTEM, None)
-            alerts = AlertBook(connection, monitor_id, old.id, ())
-            alerts.resolve(None, by=by, note=_with_note(f"The epoch ended with a {reason}.", note))
-            settings = opened.monitor.evidence_settings()
-            return ledger.begin_epoch(
-                connection,
-                monitor_id,
-                settings,
-                reason=reason,
-                first_day=first_day,
-                by=by,
-                note=note,
+    signed, monitor = Signature(by, note), config.monitor(name)
+    with open_store(config, create=False) as store:
+        with store.reading() as connection:
+            old = _epoch(connection, name)
+            first_day = first_day or (
+                _after(connection, old, monitor) if reason == "reset" else old.first_day
             )
+        channels_for(config, name)
+        with open_source(monitor, config.folder):  # No epoch ends for a config that cannot work.
+            confirm(
+                f"{name}: epoch {old.number} will end and be kept, and its alerts will be "
+                f"resolved. Epoch {old.number + 1} will test the predictions made "
+                f"{f'from {first_day} on' if first_day else 'from the start'}, as a new test."
+            )
+        with store.writing() as connection:
+            lock_monitor(connection, name)
+            if ((present := _epoch(connection, name)).id, present.commits) != (old.id, old.commits):
+                raise InputError(f"a run has just counted more of {name}; try again")
+            ended = signed.after(f"The epoch ended with a {reason}.")
+            for held in current_holds(connection, old).values():
+                end_hold(connection, held, "abandoned", by, ended)
+            AlertBook(connection, old.monitor_id, old.id).resolve(by, ended)
+            record_decision(connection, old.monitor_id, reason, f"epoch {old.number + 1}", signed)
+            why = {"reason": reason, "first_day": first_day, "started_by": by, "note": note}
+            return begin_epoch(connection, name, monitor.evidence_settings(), **why)
+
+
+def _after(connection: Connection, epoch: Epoch, monitor: Monitor) -> date | None:
+    """The day after its last counted period, or after the open cohorts that would warn again."""
+    early, same = load_early(connection, epoch), epoch.settings == monitor.evidence_settings()
+    table = early_periods if same and early and early.status.alarm_period else periods
+    last = connection.scalar(select(func.max(table.c.start)).filter_by(epoch_id=epoch.id))
+    return epoch.period(last).end if last else epoch.first_day
 
 
 def _epoch(connection: Connection, name: str) -> Epoch:
-    known = ledger.find_monitor(connection, name)
-    epoch = None if known is None else ledger.current_epoch(connection, known.id)
-    if epoch is None:
+    if (epoch := find_epoch(connection, name)) is None:
         raise InputError(f"{name} has not run yet; start it with `calibwatch run`")
     return epoch
-
-
-def _with_note(sentence: str, note: str | None) -> str:
-    return f"{sentence} {note or ''}".strip()

@@ -4,21 +4,21 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 
-from sqlalchemy import Connection, func, insert, select
+from sqlalchemy import func, insert, select
 
 from calib_core.errors import CalibwatchError, InputError
+from calib_monitor.alerts import messages
 from calib_monitor.alerts.channels import Channel, channels_for
 from calib_monitor.alerts.lifecycle import AlertBook
 from calib_monitor.config import Config
 from calib_monitor.errors import ConfigError
+from calib_monitor.notices import AllClear, Notice
 from calib_monitor.periods import now
-from calib_monitor.run.audits import audit_window
-from calib_monitor.run.holds import current_hold
-from calib_monitor.run.open_monitor import config_digest
-from calib_monitor.run.periods import advance
-from calib_monitor.store import early, ledger, open_store
+from calib_monitor.run.loop import advance, audit_window
+from calib_monitor.store import open_store
+from calib_monitor.store.epochs import find_epoch, lock_monitor
+from calib_monitor.store.quality import current_holds
 from calib_monitor.store.schema import periods, runs
-from calib_monitor.text import messages, notices
 
 
 @dataclass(frozen=True)
@@ -63,9 +63,9 @@ def conclude(
     error: CalibwatchError | None = None,
     unattended: bool = False,
 ) -> Outcome:
-    """Record the run. A config that has never worked is for its author to see, not an alert."""
+    """Record the run. A monitor that has never run is for its author to see, not an alert."""
     try:
-        if error is None or unattended or _has_worked(config, name):
+        if error is None or unattended or _has_run(config, name):
             return _record(config, name, started, as_of, error)
     except CalibwatchError as failure:
         error = error or failure
@@ -74,34 +74,33 @@ def conclude(
     return Outcome(name, error=str(error), mistake=isinstance(error, InputError))
 
 
-def _has_worked(config: Config, name: str) -> bool:
+def _has_run(config: Config, name: str) -> bool:
     with open_store(config, create=False) as store, store.reading() as connection:
-        known = ledger.find_monitor(connection, name)
-    same = known is not None and known.config_digest == config_digest(config, name)
-    return same and _channels(config, name) is not None
+        return find_epoch(connection, name) is not None
 
 
 def _record(
     config: Config, name: str, started: datetime, as_of: datetime, error: CalibwatchError | None
 ) -> Outcome:
     with open_store(config) as store, store.writing() as connection:
-        monitor_id = ledger.lock_monitor(connection, name)
-        epoch = ledger.current_epoch(connection, monitor_id)
-        epoch_id, held = (epoch.id, _held_period(connection, epoch)) if epoch else (None, None)
-        alerts = AlertBook(connection, monitor_id, epoch_id, _channels(config, name) or [])
+        monitor_id = lock_monitor(connection, name)
+        epoch = find_epoch(connection, name)
+        epoch_id, holds = (epoch.id, current_holds(connection, epoch)) if epoch else (None, {})
+        held = next((hold.period for hold in holds.values()), None)
+        alerts = AlertBook(connection, monitor_id, epoch_id, _channels(config, name))
         if error is None:
-            alerts.clear("failure", "The run works again.")
+            alerts.take(AllClear("failure", "The run works again."))
         else:
-            alerts.keep_current(notices.failure(str(error)))
+            alerts.take(Notice("failure", "", None, "the run failed", [str(error)], replaces=True))
         new = select(func.count()).where(
             periods.c.epoch_id == epoch_id, periods.c.stored_at >= started
         )
         outcome = Outcome(
             name,
             periods=connection.execute(new).scalar_one(),
-            drift=bool(alerts.unresolved("drift")),
+            drift=bool(alerts.unresolved(kind="drift")),
             held=held,
-            early=bool(alerts.unresolved("early")),
+            early=bool(alerts.unresolved(kind="early")),
             error=None if error is None else str(error),
             mistake=isinstance(error, InputError),
         )
@@ -119,21 +118,14 @@ def _record(
     return outcome
 
 
-def _held_period(connection: Connection, epoch: ledger.Epoch) -> str | None:
-    if hold := current_hold(connection, epoch):
-        return str(hold.period)
-    warning = early.find(connection, epoch)
-    return warning.held["period"] if warning and warning.held else None
-
-
-def _channels(config: Config, name: str) -> list[Channel] | None:
+def _channels(config: Config, name: str) -> list[Channel]:
     with suppress(ConfigError):
         return channels_for(config, name)
-    return None
+    return []
 
 
 def _send_unstored(config: Config, name: str, error: CalibwatchError) -> None:
     """Without a store there is no outbox, and silence would look like health."""
-    for channel in _channels(config, name) or []:
+    for channel in _channels(config, name):
         if channel.wants("failure"):
             channel.send(messages.unstored_failure(name, str(error)))

@@ -11,7 +11,7 @@ import sqlalchemy as sa
 from calib_monitor.secrets import describe
 from calib_monitor.sources.database import Database
 from calib_monitor.sources.relations import Select
-from calib_monitor.store.upgrade import VERSION_TABLE
+from calib_monitor.urls import VERSION_TABLE
 
 #: SQLite's reader guesses each column's type from its first batch.
 BATCH_ROWS = 65_536

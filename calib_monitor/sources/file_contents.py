@@ -16,7 +16,7 @@ from calib_core.arrays import Ints
 from calib_monitor.config import Monitor
 from calib_monitor.errors import OperationalError
 from calib_monitor.files import Table
-from calib_monitor.periods import Period
+from calib_monitor.periods import Period, now
 from calib_monitor.sources import base, file_rows
 from calib_monitor.sources.base import BadRow, Events, Rows, Survey, Totals
 from calib_monitor.sources.file_join import OutcomeTable, join_outcomes
@@ -47,14 +47,18 @@ class Contents:
         if self._shelf:
             self._shelf.close()
 
-    def add(self, table: Table, outcomes: OutcomeTable | None) -> None:
-        """A table that can be read in two ways raises before any of it is counted."""
+    def add(self, table: Table, outcomes: OutcomeTable | None) -> tuple[Rows, list[Period]]:
+        """Returns all of its rows, and the periods that they name by position.
+
+        A table that can be read in two ways raises before any of it is counted. One without
+        times is taken as today's.
+        """
         self._shelve()
         monitor, columns, zone = self._monitor, self._monitor.columns, self._monitor.calendar.zone
         extra = [n for e in monitor.quality.expectations for n in e.columns_among(table.names)]
         roles, time = columns.numbers, columns.time
         rows = file_rows.rows_of(table, columns.id, roles, monitor.segments, extra, monitor.event)
-        days = table.days(time, zone)
+        days = table.days(time, zone) if time else np.full(len(table), np.datetime64(now().date()))
         periods, position = file_rows.divide(days, monitor.period)
         rows = replace(rows, period=position)
         notes = [*table.notes, *file_rows.reading_remarks(table, rows, roles, time, monitor.period)]
@@ -72,11 +76,12 @@ class Contents:
             for at, period in enumerate(periods):
                 self._labels[period] += found[at]
         self.notes |= dict.fromkeys(notes)
-        undated = file_rows.undated_rows(rows, table, time)
+        undated = file_rows.undated_rows(rows, table, time) if time else []
         self._undated += len(undated)
         both = sorted([*self._undated_rows, *undated], key=lambda row: row.id)
         self._undated_rows = both[: base.UNDATED_ROWS]
         self._count(rows, periods)
+        return rows, periods
 
     def _count(self, rows: Rows, periods: Sequence[Period]) -> None:
         members, terms = pd.Series(rows.period).groupby(rows.period).indices, rows.summed()[1:]

@@ -8,11 +8,11 @@ import pandas as pd
 
 from calib_core.arrays import Floats, Ints
 from calib_monitor.files import Days, Table
-from calib_monitor.files.column import matches
-from calib_monitor.files.numbers import dashes
 from calib_monitor.periods import PERIODS_A_YEAR, Period, PeriodKind
 from calib_monitor.sources import base
 from calib_monitor.sources.base import BadRow, Rows, row_name
+from calib_monitor.spelling.column import matches
+from calib_monitor.spelling.numbers import dashes
 
 #: With fewer rows, the last could equal the sum of the others by chance.
 _ROWS_TO_TELL_TOTALS = 10

@@ -4,6 +4,7 @@ Databases are built by the revisions in `migrations/`; a test keeps the two equa
 """
 
 from datetime import UTC, datetime
+from enum import StrEnum
 from typing import Any
 
 from sqlalchemy import (
@@ -15,6 +16,7 @@ from sqlalchemy import (
     DateTime,
     Dialect,
     Double,
+    Enum,
     ForeignKey,
     Index,
     Integer,
@@ -23,8 +25,12 @@ from sqlalchemy import (
     Text,
     TypeDecorator,
     UniqueConstraint,
+    false,
     text,
 )
+
+from calib_monitor.notices import Topic
+from calib_monitor.quality.causes import Cause
 
 #: Ids are 32-bit in PostgreSQL, which refuses to compare them with more.
 LARGEST_ID = 2**31 - 1
@@ -53,6 +59,11 @@ class Words(TypeDecorator[str]):
         return value and value.replace("\0", "\N{SYMBOL FOR NULL}")
 
 
+def _named(kind: type[StrEnum]) -> Enum:
+    """Text in the database, and a member of `kind` here."""
+    return Enum(kind, native_enum=False, length=20, values_callable=lambda _: list(map(str, kind)))
+
+
 metadata = MetaData(
     naming_convention={
         "pk": "pk_%(table_name)s",
@@ -75,14 +86,16 @@ def _parent(noun: str, *, nullable: bool = False) -> Column[int]:
     return Column(f"{noun}_id", ForeignKey(f"{noun}s.id"), nullable=nullable, index=True)
 
 
+def _topic() -> Column[Any]:
+    return Column("topic", _named(Topic), nullable=False, server_default="main")
+
+
 _Document = JSON(none_as_null=True)
 
 monitors = _table(
     "monitors",
     Column("name", Words, nullable=False, unique=True),
     _required("created_at", Moment),
-    # Of the config at the last run that worked: it tells a new mistake from an outage.
-    Column("config_digest", Text),
 )
 
 epochs = _table(
@@ -99,13 +112,17 @@ epochs = _table(
     _required("periods", Integer),
     Column("state", Text),
     Column("segment_state", Text),
-    Column("diagnosis", _Document),  # The latest, as calib_monitor.findings.Finding.
+    Column("diagnosis", _Document),  # The latest, as findings.Finding.
     Column("alarm_period", Text),
     _required("approximate", Boolean),  # The guarantee rests on an estimated dispersion.
     _required("undated", BigInteger),
     Column("outcome_labels", _Document),  # Those met so far, where `event` is set.
     Column("challenger_state", Text),
     Column("population", _Document),  # What `stability` compares with.
+    Column("commits", Integer, nullable=False, server_default="0"),
+    Column("stale_period", Text),
+    # Its periods' actuals are known to be those of their totals.
+    Column("recounted", Boolean, nullable=False, server_default=false()),
     UniqueConstraint("monitor_id", "number"),
 )
 
@@ -147,7 +164,7 @@ segments = _table(
 )
 
 comparisons = _table(
-    "comparisons",  # As evidence.challenger.ChallengerStep.
+    "comparisons",  # As ChallengerStep.
     _parent("epoch"),
     _required("position", Integer),  # Of its period.
     _required("challenger", Words),
@@ -188,14 +205,17 @@ holds = _table(
     _parent("epoch"),
     _required("start", Date),
     _required("period", Text),
-    _required("cause", Text),
+    _required("cause", _named(Cause)),
     _required("message", Words),
     _required("totals", _Document),
     _required("held_at", Moment),
-    Column("decision", Text),  # Null while held; then cleared, accepted or skipped.
+    Column("decision", Text),  # Null while held.
     Column("decided_at", Moment),
     Column("decided_by", Words),
     Column("note", Words),
+    _topic(),
+    Column("bad_rows", Text),  # As in quality.decisions.Seen.
+    Column("bad_events", Text),
 )
 
 revisions = _table(
@@ -205,7 +225,8 @@ revisions = _table(
     _required("period", Text),
     _required("totals", _Document),  # As the source has them now.
     _required("noticed_at", Moment),
-    UniqueConstraint("epoch_id", "start"),
+    _topic(),
+    UniqueConstraint("epoch_id", "topic", "start"),
 )
 
 audits = _table(
@@ -270,7 +291,7 @@ early_warnings = _table(
     "early_warnings",
     _parent("epoch"),
     _required("settings", _Document),  # Monitor.early_settings()
-    Column("development", _Document),  # early.development.Development, once it is known.
+    Column("development", _Document),  # Development, once it is known.
     _required("periods", Integer),
     Column("state", Text),
     Column("alarm_period", Text),
@@ -278,8 +299,6 @@ early_warnings = _table(
     _required("approximate", Boolean),
     Column("vintages", _Document),
     Column("waiting", Words),  # What the next calendar period waits for.
-    Column("held", _Document),  # The period, subject and message, if a person must look at that.
-    _required("decisions", _Document),  # By subject: accepted or skipped.
     UniqueConstraint("epoch_id"),
 )
 
@@ -292,7 +311,6 @@ early_periods = _table(
     _required("expected", Double),
     _required("log_e", Double),
     _required("events_counted", Double),  # As the source had them then, bad rows' included.
-    _required("events_now", Double),
     _required("stored_at", Moment),
     UniqueConstraint("epoch_id", "start"),
 )
@@ -321,6 +339,8 @@ alerts = _table(
     _required("body", Words),
     _required("raised_at", Moment),
     Column("announced_at", Moment),  # As an event, for automations.
+    _topic(),
+    Column("cause", Text),
     Index(
         "uq_alerts_unresolved",
         "monitor_id",
@@ -338,6 +358,16 @@ alert_changes = _table(
     _required("state", Text),
     _required("changed_at", Moment),
     _required("changed_by", Words),
+    Column("note", Words),
+)
+
+decisions = _table(
+    "decisions",
+    _parent("monitor"),
+    _required("at", Moment),
+    _required("by", Words),
+    _required("action", Text),
+    _required("subject", Words),  # The alert, the period or the epoch, in words.
     Column("note", Words),
 )
 

@@ -9,13 +9,12 @@ from sqlalchemy import Connection, func, inspect, select, text
 
 from calib_monitor.errors import ConfigError
 from calib_monitor.store.schema import metadata
+from calib_monitor.urls import VERSION_TABLE
 
 # Alembic is imported on use, since every command imports this module.
 if TYPE_CHECKING:
     from alembic.config import Config
 
-#: Not Alembic's default, which another application in the same database may own.
-VERSION_TABLE = "calibwatch_version"
 _ADVISORY_KEY = int.from_bytes(b"calibwat")
 # Alembic keeps the migration under way in a global.
 _alembic_lock = threading.Lock()

@@ -15,8 +15,9 @@ from calib_app.charts.scale import EvidenceScale
 from calib_app.pages.rendering import asset
 from calib_core import Sample
 from calib_monitor.config import AuditConfig, Model
-from calib_monitor.evidence.audit import run_audit
-from calib_monitor.evidence.findings import BandPoint, Step
+from calib_monitor.detectors.audit.battery import run_audit
+from calib_monitor.detectors.audit.results import BandPoint
+from calib_monitor.findings import Step
 from calib_monitor.numbers import INFINITE_LOG_E
 from tests.stored import FINDING
 

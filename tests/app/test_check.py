@@ -14,7 +14,7 @@ import pytest
 import calib_core as cc
 from calib_monitor.backtest.check import CheckResult
 from calib_monitor.config import Model
-from calib_monitor.evidence.findings import Step
+from calib_monitor.findings import Step
 from tests.pipeline import policies
 
 POISSON = ["--family=poisson", "--prediction=frequency", "--outcome=claims", "--exposure=years"]

@@ -9,8 +9,8 @@ from calib_app.report import file_name, write_check_report
 from calib_core import Sample
 from calib_monitor.backtest.check import CheckResult
 from calib_monitor.config import AuditConfig, Model
-from calib_monitor.evidence.audit import run_audit
-from calib_monitor.evidence.findings import PrudenceTest
+from calib_monitor.detectors.audit.battery import run_audit
+from calib_monitor.detectors.audit.results import PrudenceTest
 from calib_monitor.sources.base import BadRow
 from tests.pipeline import policies
 

@@ -68,18 +68,20 @@ MISTAKES = {
 
 @pytest.mark.parametrize("words", MISTAKES)
 @pytest.mark.parametrize("has_run", [False, True])
-def test_a_mistake_gives_one_message_and_leaves_the_store(book, run, words, has_run):
+def test_a_mistake_gives_one_message_and_is_recorded_once_it_has_run(book, run, words, has_run):
     book.load(policies(range(3)))
     if has_run:
         book.run(1)
-    store = book.folder / "calibwatch.db"
-    before = has_run and store.read_bytes()
+    before, sound = book.stored("periods"), book.path.read_text()
     book.configure(**MISTAKES[words])
     result = run("run")
     assert (result.exit_code, result.stdout) == (2, "")
     (line,) = result.stderr.splitlines()
     assert words in line
-    assert (store.exists() and store.read_bytes()) == before
+    book.path.write_text(sound)
+    assert ((book.folder / "calibwatch.db").exists(), book.stored("periods")) == (has_run, before)
+    # A config that cannot be read names no store.
+    assert (words in book.status().summary) == (has_run and words != "'tolerance'")
     assert not (book.folder / "missing.db").exists()
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from calib_monitor.store import open_store, schema
-from calib_monitor.store.upgrade import VERSION_TABLE
+from calib_monitor.urls import VERSION_TABLE
 from tests.developing import developing
 from tests.faults import victim
 from tests.pipeline import Book, policies

@@ -8,7 +8,7 @@ from sqlalchemy import Engine, event, make_url
 
 from calib_monitor.alerts import channels, sending
 from calib_monitor.errors import TransientError
-from calib_monitor.evidence import batches
+from calib_monitor.quality import look
 from calib_monitor.store import connection as store_connection
 from calib_monitor.store import open_store
 from flows import tasks
@@ -22,7 +22,7 @@ MONTHS = 6
 
 @pytest.fixture
 def run(cli, prefect_server, monkeypatch):
-    monkeypatch.setattr(batches, "BATCH_ROWS", 800)
+    monkeypatch.setattr(look, "BATCH_ROWS", 800)
     monkeypatch.setattr(tasks, "advance", tasks.advance.with_options(retry_delay_seconds=0.01))
     return lambda book: cli("run", "-c", book.path, "--as-of", "2020-07-02")
 
@@ -44,14 +44,14 @@ def midway(monkeypatch):
     """Makes something happen once, before the run reads its second batch."""
 
     def plan(fault):
-        inspect, waiting = batches.inspect, [fault]
+        inspect, waiting = look.Look.inspect, [fault]
 
-        def inspect_after_fault(source, monitor, batch, *more):
+        def inspect_after_fault(self, batch):
             if batch[0].label == "2020-03" and waiting:
                 waiting.pop()()
-            return inspect(source, monitor, batch, *more)
+            return inspect(self, batch)
 
-        monkeypatch.setattr(batches, "inspect", inspect_after_fault)
+        monkeypatch.setattr(look.Look, "inspect", inspect_after_fault)
 
     return plan
 

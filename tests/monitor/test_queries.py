@@ -7,14 +7,13 @@ import pytest
 from sqlalchemy import update
 
 from calib_core import InputError
+from calib_monitor.notices import State
 from calib_monitor.queries.alerts import AlertFilter, count_alerts, find_alert, list_alerts
-from calib_monitor.queries.history import NotFoundError, find_epoch, list_periods
 from calib_monitor.queries.schedule import next_due
 from calib_monitor.queries.status import RECENT_PERIODS, overview, recent_evidence
 from calib_monitor.store import open_store
+from calib_monitor.store.epochs import NotFoundError, find_epoch, list_periods
 from calib_monitor.store.schema import periods
-from calib_monitor.text.advice import advice
-from calib_monitor.text.states import State
 from tests.stored import FINDING, MORNING, Filler, write_config
 
 CALM = [0.0, -0.2]
@@ -57,7 +56,7 @@ def test_every_state_is_recognised_and_the_worst_comes_first(tmp_path, connectio
         HISTORIES[state](Filler(connection, config, state.value))
     standings = overview(connection, config)
     assert [(one.name, one.state) for one in standings] == [(state, state) for state in State]
-    assert all(len(one.conditions) == 1 and advice(one, one.state) for one in standings)
+    assert all(len(one.conditions) == 1 and one.conditions[0].advice for one in standings)
 
 
 def test_a_monitor_shows_all_that_holds_of_it(connection, config, motor):

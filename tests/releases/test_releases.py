@@ -18,6 +18,12 @@ RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/expected
 DECIDED = sorted(path.parent for path in Path(__file__).parent.glob("*/continued.json"))
 
 
+def assert_whole(book, counts):
+    """Before format 0005, the early warning kept its holds and revisions in its own rows."""
+    moved = {} if "decisions" in counts else {x: {"topic": "main"} for x in ("holds", "revisions")}
+    assert {table: len(book.stored(table, **moved.get(table, {}))) for table in counts} == counts
+
+
 def dump(release, kind):
     return gzip.decompress((release / f"{kind}.sql.gz").read_bytes()).decode()
 
@@ -46,7 +52,7 @@ def test_it_opens_and_continues(release, book, tmp_path, webhook, cli):
     expected = json.loads((release / "expected.json").read_text())
 
     counts = expected.pop("rows")
-    assert {table: len(book.stored(table)) for table in counts} == counts
+    assert_whole(book, counts)
     assert cli("report", "motor", "-c", book.path, "-o", tmp_path / "report.html").exit_code == 0
     deliver(book.config, list(book.config.monitors))
     assert book.column("deliveries", "state") == ["sent"] * counts["deliveries"]
@@ -66,7 +72,14 @@ def test_decisions_stand_and_what_was_held_waits_for_one(release, book, tmp_path
     expected = json.loads((release / "continued.json").read_text())
     counts = expected["rows"]
     assert all(counts[table] for table in ("revisions", "holds", "stability", "early_periods"))
-    assert {table: len(book.stored(table)) for table in counts} == counts
+    assert_whole(book, counts)
+    assert {(row.by, row.action) for row in book.stored("decisions")} >= {
+        ("Ada", "acknowledge"),
+        ("Ben", "resolve"),
+        ("tester", "accept"),
+        ("tester", "reset"),
+    }
+    assert {hold.decision for hold in book.stored("holds", topic="early")} == {"accepted", None}
     for name in ("motor", "early-held", "backdated"):
         decisions.done(book, "report", name, "-o", tmp_path / "report.html")
     assert book.column("epochs", "note")[-1] == "Tariff of June"

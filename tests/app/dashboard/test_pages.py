@@ -5,9 +5,9 @@ from urllib.parse import quote
 import pytest
 
 from calib_app.dashboard import views
+from calib_monitor.notices import State
 from calib_monitor.numbers import INFINITE_LOG_E
 from calib_monitor.run.decisions import new_epoch
-from calib_monitor.text.states import State
 from tests.monitor.test_queries import HISTORIES
 from tests.pipeline import policies
 from tests.stored import FINDING, filling, statements, write_config

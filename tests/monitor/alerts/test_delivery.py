@@ -6,13 +6,12 @@ import pytest
 from calib_core.errors import InputError
 from calib_monitor.alerts import outbox, sending
 from calib_monitor.alerts.channels import channels_for
+from calib_monitor.alerts.kinds import KINDS, promise
 from calib_monitor.alerts.lifecycle import change_state
 from calib_monitor.config import AlertKind
 from calib_monitor.errors import ConfigError
 from calib_monitor.periods import now
 from calib_monitor.store import open_store
-from calib_monitor.text.advice import PROMISES
-from calib_monitor.text.messages import ORDER
 from tests.pipeline import policies
 
 
@@ -36,7 +35,7 @@ def test_a_message_has_the_finding_the_promise_and_a_link(drifting, webhook):
     drifting.configure(top).run(2)
     (message,) = webhook.received
     assert message["title"] == "motor: drift found in 2020-01"
-    for part in ("too low", "threshold is 20", PROMISES["drift"]):
+    for part in ("too low", "threshold is 20", promise("drift")):
         assert part in message["message"]
     assert message["message"].endswith("https://watch.example.com/monitors/motor")
 
@@ -80,7 +79,7 @@ def test_a_run_sends_one_message_led_by_the_drift(drifting, webhook):
     text = message["message"]
     for part in ("no data for 2020-03 (alert 1)", "found miscalibration (alert 5)", "2 segments"):
         assert part in text
-    assert PROMISES["audit"] in text
+    assert promise("audit") in text
     assert "region" not in text
 
 
@@ -95,7 +94,7 @@ def test_only_a_segment_that_is_further_off_than_the_book_is_named(book, webhook
 
 
 def test_every_kind_has_its_place_in_a_message():
-    assert sorted(ORDER) == sorted(get_args(AlertKind))
+    assert sorted(KINDS) == sorted(get_args(AlertKind))
 
 
 def test_channels_filter_by_monitor_and_kind(drifting, webhooks):

@@ -8,7 +8,7 @@ import pytest
 import requests
 
 from calib_monitor.alerts.channels import Channel
-from calib_monitor.text.messages import Message
+from calib_monitor.alerts.messages import Message
 
 LINK = "Alert 7: https://watch.example.com/monitors/motor_own"
 DISCORD = f"discord://{'1' * 18}/{'t' * 64}"

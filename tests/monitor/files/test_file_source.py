@@ -10,7 +10,7 @@ from calib_core.errors import InputError
 from calib_monitor.config import Monitor
 from calib_monitor.errors import ConfigError
 from calib_monitor.periods import Period
-from calib_monitor.quality import inspect_periods
+from calib_monitor.quality.gate import inspect_periods
 from calib_monitor.sources import open_source
 from calib_monitor.sources.base import BadRow, Totals
 from calib_monitor.sources.file import FileSource

@@ -10,7 +10,7 @@ from calib_monitor.config import Monitor
 from calib_monitor.errors import ConfigError
 from calib_monitor.files import read_table
 from calib_monitor.periods import Period
-from calib_monitor.quality import inspect_periods
+from calib_monitor.quality.gate import inspect_periods
 from calib_monitor.sources import file, open_source
 from tests.pipeline import Book, policies
 

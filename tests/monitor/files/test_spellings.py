@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from calib_monitor.config import FileFormat
 from calib_monitor.files import AmbiguityError, Table
-from calib_monitor.files.column import Column, trimmed
+from calib_monitor.spelling.column import Column, trimmed
 
 PARIS = ZoneInfo("Europe/Paris")
 

@@ -6,7 +6,7 @@ import pytest
 
 from calib_monitor.config import Monitor
 from calib_monitor.periods import Period
-from calib_monitor.quality import inspect_periods
+from calib_monitor.quality.gate import inspect_periods
 from calib_monitor.sources.base import Rows
 
 

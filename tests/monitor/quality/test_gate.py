@@ -12,7 +12,7 @@ from calib_core.errors import InputError
 from calib_core.families import FAMILIES
 from calib_core.sample import Sample
 from calib_monitor.config import Model
-from calib_monitor.quality import inspect_rows
+from calib_monitor.quality.gate import inspect_rows
 
 
 def reasons(inspection):

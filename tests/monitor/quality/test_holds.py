@@ -2,13 +2,15 @@ import numpy as np
 import pytest
 
 from calib_core.sample import Sample
-from calib_monitor.quality import Inspection, hold_reason
+from calib_monitor.quality.holds import data_holds
+from calib_monitor.quality.inspection import Inspection
 
 WEEKS = [1000] * 5 + [100] * 2 + [1000] * 3 + [110, 90]
 
 
 def hold(inspection, share=0.01, recent=(), newest=False):
-    return hold_reason(inspection, max_bad_share=share, recent_rows=recent, newest=newest)
+    found = data_holds(inspection, max_bad_share=share, recent_rows=recent, newest=newest)
+    return next(found, None)
 
 
 def clean(sample, **found):

@@ -2,7 +2,7 @@ import pytest
 
 import calib_core as cc
 from calib_monitor.config import AuditConfig
-from calib_monitor.run.audits import due_window
+from calib_monitor.feeds.window import due_window
 from tests.pipeline import FIRST, policies
 
 QUICK = {"splits": 20, "seed": 7}

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from calib_monitor.early import summaries
+from calib_monitor.detectors.early import summaries
 from calib_monitor.sources.file import FileSource
 from calib_monitor.sources.sql import SqlSource
 from tests.developing import PATTERN, developing

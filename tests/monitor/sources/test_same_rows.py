@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 import pytest
 
-from calib_monitor.quality import inspect_periods
+from calib_monitor.quality.gate import inspect_periods
 
 DAY, TEXT = date(2024, 3, 5), "VARCHAR(20)"
 NAN = np.nan

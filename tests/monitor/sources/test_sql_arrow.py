@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from calib_monitor.sources import arrow, sql
-from calib_monitor.store.upgrade import VERSION_TABLE
+from calib_monitor.urls import VERSION_TABLE
 
 ROWS = [(i, "2024-03-05", i / 7, i) for i in range(6)]
 sqlite = pytest.mark.parametrize("warehouse", ["sqlite"], indirect=True)

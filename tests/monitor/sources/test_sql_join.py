@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from calib_monitor.errors import ConfigError
-from calib_monitor.quality import inspect_periods
+from calib_monitor.quality.gate import inspect_periods
 from calib_monitor.sources.dialects.embedded import SQLite
 
 DAY = "2024-03-05"

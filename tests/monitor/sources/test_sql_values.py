@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from calib_monitor.errors import OperationalError
-from calib_monitor.quality import inspect_periods
+from calib_monitor.quality.gate import inspect_periods
 from calib_monitor.sources import database, peek
 from calib_monitor.sources.base import Totals
 from tests.servers import engine_for

@@ -6,7 +6,7 @@ from sqlalchemy import NullPool, create_engine, inspect, text
 from calib_monitor.errors import ConfigError
 from calib_monitor.store import open_store, store_url
 from calib_monitor.store.schema import metadata
-from calib_monitor.store.upgrade import VERSION_TABLE
+from calib_monitor.urls import VERSION_TABLE
 
 
 def test_the_migrations_build_what_the_models_describe(any_book):

@@ -1,0 +1,1 @@
+"""The batch tests of a recent window, or of a file."""

@@ -1,0 +1,134 @@
+"""The audit: all periods of its window as one batch, and its record."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection, insert, select
+
+from calib_core import Excursion
+from calib_core.arrays import Floats
+from calib_core.compiled import Progress
+from calib_core.sample import Sample, pool
+from calib_monitor.config import Monitor
+from calib_monitor.detectors.audit.battery import run_audit
+from calib_monitor.detectors.audit.results import (
+    Audit,
+    AuditSummary,
+    BandPoint,
+    CurveBlock,
+    PrudenceTest,
+    band_sentence,
+)
+from calib_monitor.detectors.base import Detector, Turn
+from calib_monitor.findings import basis, totals_sentence
+from calib_monitor.notices import Kind, Notice, State
+from calib_monitor.numbers import log_threshold, span
+from calib_monitor.periods import now
+from calib_monitor.quality.look import Look
+from calib_monitor.quality.symptoms import fall_at_end
+from calib_monitor.store.epochs import Epoch, NotFoundError, of_epoch
+from calib_monitor.store.records import record, records
+from calib_monitor.store.schema import audits, bands, curves, prudence
+
+
+class Auditor(Detector[Turn]):
+    feed = "window"
+    kind = Kind(
+        "audit",
+        "Read the reliability diagram to see which predictions are off.",
+        State.AUDIT,
+        "A calibrated model fails one audit with chance at most α. Over many audits those chances "
+        "add up.",
+    )
+
+    def __init__(self, look: Look) -> None:
+        super().__init__(look)
+        self.audit: Audit | None = None
+        self.progress: Progress | None = None
+        #: The window's first and last period, which may have no rows left.
+        self.window = ("", "")
+        self._samples: list[Sample] = []
+        self._amounts: list[Floats] = []
+
+    @classmethod
+    def is_wanted(cls, monitor: Monitor) -> bool:
+        return monitor.audit.every != "never"
+
+    def update(self, turn: Turn) -> None:
+        self._samples.append(turn.sample(self.monitor))
+        self._amounts += [] if turn.inspection.amount is None else [turn.inspection.amount]
+
+    def finish(self) -> None:
+        if not self._samples:
+            return
+        monitor, sizes = self.monitor, [len(part) for part in self._samples]
+        falling = not monitor.knows_maturity and self._is_falling()
+        sample, self._samples = pool(self._samples), []
+        audit = self.audit = run_audit(
+            sample,
+            monitor,
+            monitor.audit,
+            amount=np.concatenate(self._amounts) if self._amounts else None,
+            period=np.repeat(np.arange(len(sizes)), sizes) if monitor.columns.time else None,
+            falling=falling,
+            progress=self.progress,
+        )
+        if audit.rejects:
+            last, title = self.window[1], f"the audit of {span(*self.window)} found miscalibration"
+            lines = [
+                totals_sentence(audit.rows, audit.actual, audit.expected),
+                band_sentence(audit),
+            ]
+            rests_on = basis(audit.log_e, log_threshold(audit.alpha), monitor, audit.approximate)
+            self.notices.append(Notice("audit", last, last, title, lines, rests_on, replaces=True))
+
+    def save(self, connection: Connection, epoch: Epoch) -> None:
+        if self.audit is None:
+            return
+        values: dict[str, Any] = asdict(self.audit) | dict(
+            zip(("first_period", "period"), self.window, strict=True)
+        )
+        parts = {
+            bands: values.pop("band"),
+            curves: values.pop("curve"),
+            prudence: values.pop("prudence"),
+        }
+        new = insert(audits).values(epoch_id=epoch.id, stored_at=now(), **values)
+        audit_id = connection.execute(new.returning(audits.c.id)).scalar_one()
+        for table, rows in parts.items():
+            if rows:
+                connection.execute(insert(table).values(audit_id=audit_id), rows)
+
+    def _is_falling(self) -> bool:
+        """Whether the last periods' actual / expected is surely below its old level."""
+        actual, expected = zip(
+            *((part.actual, part.expected) for part in self._samples), strict=True
+        )
+        return (
+            fall_at_end(actual, expected, counts=self.monitor.distribution.counts, to=1) is not None
+        )
+
+
+def list_audits(connection: Connection, epoch: Epoch | None) -> tuple[AuditSummary, ...]:
+    """Oldest first."""
+    return records(connection, AuditSummary, of_epoch(audits, epoch).order_by(audits.c.id))
+
+
+def load_audit(connection: Connection, epoch: Epoch | None, period: str) -> Audit:
+    """The whole audit of the window that ends with `period`."""
+    if period not in (known.period for known in list_audits(connection, epoch)):
+        raise NotFoundError(f"no audit of this epoch ends with the period {period!r}")
+    row = connection.execute(of_epoch(audits, epoch).filter_by(period=period)).mappings().one()
+    band, curve, tests = (
+        select(table).where(table.c.audit_id == row["id"]).order_by(table.c.id)
+        for table in (bands, curves, prudence)
+    )
+    return record(
+        Audit,
+        row,
+        outside=tuple(Excursion(**stretch) for stretch in row["outside"]),
+        band=records(connection, BandPoint, band),
+        curve=records(connection, CurveBlock, curve),
+        prudence=records(connection, PrudenceTest, tests),
+    )

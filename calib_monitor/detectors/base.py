@@ -1,0 +1,74 @@
+"""What every detector is, and what it is given."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import ClassVar, Generic, Literal, TypeVar
+
+from sqlalchemy import Connection
+
+from calib_core.sample import Sample
+from calib_monitor.config import Model, Monitor
+from calib_monitor.detectors.seasons import in_season
+from calib_monitor.notices import Kind, Notice
+from calib_monitor.periods import Period
+from calib_monitor.quality.inspection import Inspection
+from calib_monitor.quality.look import Look
+from calib_monitor.sources.base import Rows, Totals
+from calib_monitor.store.epochs import Epoch
+
+
+@dataclass
+class Turn:
+    """One period that has passed the gate. The detectors meet it in their listed order."""
+
+    period: Period
+    inspection: Inspection
+    #: Of its rows as they were read, bad ones included.
+    totals: Totals = field(default_factory=Totals)
+    #: Those of its batch, among which it has this position.
+    rows: Rows | None = None
+    position: int = 0
+    #: The whole book's evidence after it: whether that has raised its alert, and is approximate.
+    log_e: float = 0.0
+    drifted: bool = False
+    approximate: bool = False
+    #: That alert, if this period raises it.
+    drift_notice: Notice | None = None
+
+    def sample(self, model: Model) -> Sample:
+        assert self.inspection.sample is not None
+        return in_season(self.inspection.sample, model, self.period)
+
+
+Fed = TypeVar("Fed")
+
+
+class Detector(ABC, Generic[Fed]):
+    """Takes what its feed gives, period by period. With no store it is never resumed or saved."""
+
+    #: Closed periods, the calendar periods of open cohorts, or the window that is due an audit.
+    feed: ClassVar[Literal["closed", "calendar", "window"]] = "closed"
+    #: Of the alerts that it raises.
+    kind: ClassVar[Kind | None] = None
+
+    def __init__(self, look: Look) -> None:
+        self.look, self.monitor = look, look.monitor
+        #: What it has found since the last commit.
+        self.notices: list[Notice] = []
+
+    @classmethod
+    def is_wanted(cls, monitor: Monitor) -> bool:
+        return True
+
+    def resume(self, connection: Connection, epoch: Epoch) -> None:
+        """Take up its stored state."""
+
+    @abstractmethod
+    def update(self, turn: Fed) -> None:
+        """Count one period."""
+
+    def finish(self) -> None:
+        """The feed has no more for now."""
+
+    def save(self, connection: Connection, epoch: Epoch) -> None:
+        """Store its state, and its steps since the last commit."""

@@ -1,0 +1,1 @@
+"""Another model's predictions against the monitor's own."""

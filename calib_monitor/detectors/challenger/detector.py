@@ -1,0 +1,108 @@
+"""A challenger against the champion. Another column, or one that missed a period, begins anew."""
+
+from dataclasses import asdict
+
+import numpy as np
+from sqlalchemy import Connection
+
+from calib_core.sample import Sample
+from calib_core.sequential.comparison import Comparison
+from calib_monitor.config import Monitor
+from calib_monitor.detectors.base import Detector, Turn
+from calib_monitor.detectors.challenger.steps import ALL_ROWS, ChallengerStep
+from calib_monitor.detectors.seasons import in_season
+from calib_monitor.limits import LARGEST
+from calib_monitor.notices import Kind, Notice, one_line
+from calib_monitor.quality.inspection import Inspection
+from calib_monitor.quality.look import Look
+from calib_monitor.store.epochs import Epoch, epoch_value, insert_rows, of_epoch, update_epoch
+from calib_monitor.store.records import records
+from calib_monitor.store.schema import comparisons
+
+#: Of one batch, the rows that only show the dispersion, where that is not known.
+_TEACHING_SHARE = 0.2
+
+
+class Challenger(Detector[Turn]):
+    kind = Kind(
+        "challenger",
+        "Better does not mean calibrated. If you adopt it, name it as the prediction and start "
+        "afresh with `calibwatch reset {name}`.",
+        promise="A challenger that is no better raises this alert with chance at most α, however "
+        "long it is watched.",
+    )
+
+    def __init__(self, look: Look) -> None:
+        super().__init__(look)
+        self.name = str(self.monitor.columns.challenger)
+        self.comparison = Comparison.under(self.monitor.process_settings())
+        #: Since the last commit.
+        self.steps: list[ChallengerStep] = []
+        self._last: ChallengerStep | None = None
+
+    @classmethod
+    def is_wanted(cls, monitor: Monitor) -> bool:
+        return bool(monitor.columns.challenger)
+
+    def resume(self, connection: Connection, epoch: Epoch) -> None:
+        latest = of_epoch(comparisons, epoch).filter_by(
+            position=epoch.periods, challenger=self.name
+        )
+        if found := records(connection, ChallengerStep, latest):
+            self._last = found[0]
+            self.comparison = Comparison.from_json(
+                epoch_value(connection, epoch, "challenger_state")
+            )
+
+    def update(self, turn: Turn) -> None:
+        champion, rival, missing = _pair(turn.inspection)
+        champion, rival = (in_season(each, self.monitor, turn.period) for each in (champion, rival))
+        if self.monitor.columns.time:
+            self.comparison.update(champion, rival.prediction)
+            self._note(turn.period.label, missing)
+            return
+        keys = (champion.outcome, champion.volume, rival.prediction, champion.prediction)
+        order = np.random.default_rng(self.monitor.audit.seed).permutation(np.lexsort(keys))
+        teaching = int(_TEACHING_SHARE * len(order)) * (champion.dispersion is None)
+        for rows in filter(len, (order[:teaching], order[teaching:])):
+            self.comparison.update(champion.take(rows), rival.prediction[rows])
+        self._note(ALL_ROWS, missing)
+
+    def save(self, connection: Connection, epoch: Epoch) -> None:
+        if self.steps:
+            numbered = enumerate(self.steps, epoch.periods + 1)
+            rows = [asdict(step) | {"position": position} for position, step in numbered]
+            insert_rows(connection, comparisons, epoch, rows)
+            update_epoch(connection, epoch, challenger_state=self.comparison.to_json())
+            self.steps = []
+
+    def _note(self, period: str, missing: int) -> None:
+        test, last = self.comparison, self._last
+        step = self._last = ChallengerStep(
+            challenger=self.name,
+            first_period=last.first_period if last else period,
+            period=period,
+            rows=test.rows,
+            missing=missing + (last.missing if last else 0),
+            capped=test.capped,
+            deviance_saved=test.deviance_saved,
+            log_e=test.log_e,
+            alarm_period=(last and last.alarm_period) or (period if test.alarmed else None),
+            approximate=test.approximate,
+        )
+        self.steps.append(step)
+        if step.alarm_period == period:
+            title = f"the challenger {one_line(self.name)} is better"
+            lines = [step.verdict(), *step.details(self.monitor.alpha)]
+            subject = f"from {step.first_period}"
+            self.notices.append(Notice("challenger", subject, period, title, lines, replaces=True))
+
+
+def _pair(inspection: Inspection) -> tuple[Sample, Sample, int]:
+    """A fault in the challenger's column must not take a row from the champion's own test."""
+    sample, given = inspection.sample, inspection.challenger
+    assert sample is not None
+    assert given is not None
+    valid = sample.family.prediction_range.contains(given) & (np.abs(given) < LARGEST)
+    rival = sample.with_prediction(np.where(valid, given, sample.prediction))
+    return sample, rival, int(np.count_nonzero(~valid))

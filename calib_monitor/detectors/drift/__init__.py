@@ -1,0 +1,1 @@
+"""Drift of the whole book."""

@@ -1,0 +1,111 @@
+"""The early warning's test, which raises its alert and keeps its calendar periods."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from sqlalchemy import Connection, update
+
+from calib_monitor.config import Monitor
+from calib_monitor.detectors.base import Detector
+from calib_monitor.detectors.early.development import Development
+from calib_monitor.detectors.early.evidence import EarlyAlarm, EarlyEvidence
+from calib_monitor.detectors.early.results import (
+    APPROXIMATE_EARLY,
+    SPEED,
+    EarlyStep,
+    finding_sentence,
+)
+from calib_monitor.findings import in_force
+from calib_monitor.notices import Kind, Notice, State
+from calib_monitor.numbers import format_evidence, log_threshold
+from calib_monitor.periods import Period, now
+from calib_monitor.quality.look import Look
+from calib_monitor.store.epochs import Epoch, insert_rows, of_epoch, require_same
+from calib_monitor.store.schema import early_periods, early_warnings
+
+
+@dataclass(frozen=True)
+class CalendarTurn:
+    """The upcoming calendar period, whose cohorts have all been added to the evidence."""
+
+    period: Period
+    #: As the source has them, bad rows' included.
+    events: float
+    #: No bet is placed on it.
+    skip: bool
+
+
+class Early(Detector[CalendarTurn]):
+    feed = "calendar"
+    kind = Kind(
+        "early",
+        "Ask whether events are now reported or booked faster or slower than before. If not, start "
+        "on a correction. Once it is live, start afresh from its first day with `calibwatch reset "
+        "{name} --from DATE`.",
+        State.EARLY,
+        "A calibrated model whose events become known at the usual speed raises this alert with "
+        "chance at most α, however long it is watched in one epoch.",
+    )
+
+    def __init__(self, look: Look) -> None:
+        super().__init__(look)
+        #: None until its pattern is known.
+        self.evidence: EarlyEvidence | None = None
+        #: Since the last commit.
+        self.steps: dict[CalendarTurn, EarlyStep] = {}
+
+    @classmethod
+    def is_wanted(cls, monitor: Monitor) -> bool:
+        return monitor.early is not None
+
+    def resume(self, connection: Connection, epoch: Epoch) -> None:
+        row = connection.execute(of_epoch(early_warnings, epoch)).first()
+        if row and row.periods:
+            require_same(epoch, row.settings, self.monitor.early_settings(), "early.")
+            self.evidence = EarlyEvidence.of(
+                self.monitor, Development(**row.development), row.state
+            )
+
+    def update(self, turn: CalendarTurn) -> None:
+        assert self.evidence is not None
+        step = self.steps[turn] = self.evidence.settle(skip=turn.skip)
+        if (alarm := self.evidence.alarm) and alarm.step is step:
+            self.notices.append(self._notice(alarm, self.evidence.approximate))
+
+    def save(self, connection: Connection, epoch: Epoch) -> None:
+        values: dict[str, Any] = {"settings": self.monitor.early_settings()}
+        if self.steps and (evidence := self.evidence):
+            values |= {
+                "development": asdict(evidence.development),
+                "periods": evidence.warning.periods,
+                "state": evidence.warning.to_json(),
+                "approximate": evidence.approximate,
+                "vintages": [asdict(vintage) for vintage in evidence.vintages],
+            }
+            if alarm := evidence.alarm:
+                diagnosis = alarm.finding and asdict(alarm.finding)
+                values |= {"alarm_period": alarm.period, "diagnosis": diagnosis}
+        own = update(early_warnings).filter_by(epoch_id=epoch.id)
+        if not connection.execute(own.values(values)).rowcount:
+            insert_rows(
+                connection, early_warnings, epoch, [{"periods": 0, "approximate": False} | values]
+            )
+        rows = [
+            asdict(step)
+            | {"start": turn.period.start, "events_counted": turn.events, "stored_at": now()}
+            for turn, step in self.steps.items()
+        ]
+        insert_rows(connection, early_periods, epoch, rows)
+        self.steps = {}
+
+    def _notice(self, alarm: EarlyAlarm, approximate: bool) -> Notice:
+        alpha = self.monitor.alpha
+        lines = [
+            finding_sentence(alarm.finding),
+            SPEED,
+            f"The early evidence up to {alarm.step.period} is {format_evidence(alarm.step.log_e)}; "
+            f"the threshold is {format_evidence(log_threshold(alpha))}. α is {alpha:g}.",
+            APPROXIMATE_EARLY * approximate,
+        ]
+        title = f"early warning in {alarm.period}"
+        return Notice("early", "", alarm.period, title, lines, in_force(self.monitor))

@@ -1,0 +1,154 @@
+"""What the early warning finds and keeps, and what is said of it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import Connection, RowMapping, select
+
+from calib_monitor.detectors.early.development import Development
+from calib_monitor.findings import Finding
+from calib_monitor.notices import Topic
+from calib_monitor.numbers import format_evidence, log_threshold
+from calib_monitor.store.epochs import Epoch, of_epoch
+from calib_monitor.store.records import Query, records
+from calib_monitor.store.schema import early_periods, early_warnings, holds
+
+SPEED = (
+    "A change in the speed of reporting can also cause this warning. The drift alert on closed "
+    "periods can confirm it later."
+)
+KNOWN_TIME = (
+    "{column} must be the day on which an event became known, such as the day a claim was "
+    "reported. The day of the accident will not do: such events keep arriving for months that "
+    "have already been counted, so every new month would look too good."
+)
+APPROXIMATE_EARLY = (
+    "The guarantee is approximate, since it rests on a learned pattern, a dispersion or the "
+    "distribution of shocks."
+)
+_SCOPES = {
+    "open": "All open business has moved, as with inflation or a recession.",
+    "new": "Only the business written since then has moved, as with a new tariff or channel.",
+    "unclear": "It is too soon to say whether all open business has moved, or only new business.",
+}
+
+
+@dataclass(frozen=True)
+class EarlyStep:
+    """The events of all open cohorts in one calendar period, and the early evidence after it."""
+
+    period: str
+    actual: float
+    #: Under the pattern.
+    expected: float
+    log_e: float
+
+
+@dataclass(frozen=True)
+class EarlyFinding(Finding):
+    #: Whether all "open" business has moved, or only "new" business; or that is "unclear".
+    scope: str
+
+
+@dataclass(frozen=True)
+class Vintage:
+    """An open cohort's events so far, and those expected by its age."""
+
+    cohort: str
+    age: int
+    actual: float
+    #: Under the pattern, and at the envelope's edges.
+    expected: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class EarlyStatus:
+    #: The calendar periods that have been counted.
+    periods: int
+    last_period: str | None
+    log_e: float
+    alarm_period: str | None
+    #: What was known at the alarm.
+    diagnosis: EarlyFinding | None
+    #: What the next calendar period waits for, and the period at fault if somebody must look.
+    waiting: str | None
+    held_period: str | None
+    summary: str
+
+
+@dataclass(frozen=True)
+class EarlyRecord:
+    status: EarlyStatus
+    settings: dict[str, Any]
+    #: The pattern, its envelope and where they came from, once they are fixed.
+    development: Development | None
+    approximate: bool
+    history: tuple[EarlyStep, ...]
+    vintages: tuple[Vintage, ...]
+
+
+def early_standings() -> Query:
+    """What `early_status` needs, for the caller to filter."""
+    own = early_periods.c.epoch_id == early_warnings.c.epoch_id
+    last = (
+        select(column).where(own).order_by(early_periods.c.start.desc()).limit(1).label(column.name)
+        for column in early_periods.c["period", "log_e"]
+    )
+    held = select(holds.c.period).filter_by(
+        epoch_id=early_warnings.c.epoch_id, topic=Topic.EARLY, decision=None
+    )
+    shown = early_warnings.c["periods", "alarm_period", "diagnosis", "waiting"]
+    return select(*shown, *last, held.label("held")).select_from(early_warnings)
+
+
+def early_status(row: RowMapping, alpha: float) -> EarlyStatus:
+    log_e = row["log_e"] or 0.0
+    return EarlyStatus(
+        periods=row["periods"],
+        last_period=row["period"],
+        log_e=log_e,
+        alarm_period=row["alarm_period"],
+        diagnosis=row["diagnosis"] and EarlyFinding(**row["diagnosis"]),
+        waiting=row["waiting"],
+        held_period=row["held"],
+        summary=standing(row["periods"], row["period"], log_e, alpha, row["waiting"]),
+    )
+
+
+def load_early(connection: Connection, epoch: Epoch | None) -> EarlyRecord | None:
+    details = early_warnings.c["settings", "development", "approximate", "vintages"]
+    query = early_standings().add_columns(*details)
+    row = connection.execute(query.filter_by(epoch_id=epoch and epoch.id)).mappings().first()
+    if epoch is None or row is None:
+        return None
+    return EarlyRecord(
+        early_status(row, epoch.settings["alpha"]),
+        row["settings"],
+        row["development"] and Development(**row["development"]),
+        row["approximate"],
+        records(connection, EarlyStep, of_epoch(early_periods, epoch).order_by("start")),
+        tuple(Vintage(**vintage) for vintage in row["vintages"] or ()),
+    )
+
+
+def finding_sentence(finding: EarlyFinding | None) -> str:
+    return f"{finding.sentence} {_SCOPES[finding.scope]}" if finding else ""
+
+
+def warning_sentence(period: str, finding: EarlyFinding | None) -> str:
+    return f"Early warning in {period}. {finding_sentence(finding)}".strip()
+
+
+def standing(
+    periods: int, last: str | None, log_e: float, alpha: float, waiting: str | None
+) -> str:
+    """Where the early warning stands, whether or not it has alerted."""
+    waits = (waiting or "").partition("\n")[0]
+    if not periods:
+        return f"The early warning has not begun. {waits}".strip()
+    return (
+        f"The early evidence up to {last} is {format_evidence(log_e)}, and a warning needs "
+        f"{format_evidence(log_threshold(alpha))}. {waits}"
+    ).strip()

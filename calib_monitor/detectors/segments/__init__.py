@@ -1,0 +1,1 @@
+"""Drift in the levels of named columns."""

@@ -1,0 +1,86 @@
+"""An e-process for each level of the segment columns, with one α between them."""
+
+from dataclasses import asdict
+from typing import Any, cast
+
+from sqlalchemy import Connection, delete
+
+from calib_core.sequential.segments import SegmentedEProcess
+from calib_monitor import limits
+from calib_monitor.config import Monitor
+from calib_monitor.detectors.base import Detector, Turn
+from calib_monitor.detectors.segments.levels import SegmentLevel, causes, segments_sentence
+from calib_monitor.findings import basis
+from calib_monitor.notices import Kind, Notice, State, one_line
+from calib_monitor.quality.look import Look
+from calib_monitor.store.epochs import Epoch, epoch_value, insert_rows, update_epoch
+from calib_monitor.store.schema import segments
+
+#: The cause of an alert on a level that is no further off than the whole book.
+SHARED = "shared"
+
+
+class Segments(Detector[Turn]):
+    kind = Kind(
+        "segment",
+        "See whether the model misses something that sets this segment apart.",
+        State.SEGMENT,
+        "A model that is calibrated in every segment raises any such alert with chance at most α, "
+        "however long it is watched in one epoch.",
+    )
+
+    def __init__(self, look: Look) -> None:
+        super().__init__(look)
+        settings = self.monitor.process_settings(self.monitor.period)
+        columns = sorted(self.monitor.segments)
+        self.process = SegmentedEProcess.under(settings, columns, limits.SEGMENT_LEVELS)
+        self._moved = False
+
+    @classmethod
+    def is_wanted(cls, monitor: Monitor) -> bool:
+        return bool(monitor.segments)
+
+    @property
+    def levels(self) -> list[SegmentLevel]:
+        """With the most evidence first."""
+        found = map(SegmentLevel.of, self.process.levels)
+        return sorted(found, key=lambda level: (-level.log_e, level.name))
+
+    def resume(self, connection: Connection, epoch: Epoch) -> None:
+        if state := epoch_value(connection, epoch, "segment_state"):
+            self.process = SegmentedEProcess.from_json(state)
+
+    def update(self, turn: Turn) -> None:
+        before, labels = self._alarmed(), cast(Any, turn.inspection.labels)
+        self.process.update(turn.sample(self.monitor), labels, label=turn.period.label)
+        self._moved = True
+        if turn.drift_notice:
+            turn.drift_notice.lines.append(segments_sentence(self.levels, turn.log_e))
+        if crossed := self._alarmed() - before:
+            levels = self.levels
+            own = causes(levels, turn.log_e) if turn.drifted else levels
+            self.notices += [
+                self._notice(turn, level, shared=level not in own)
+                for level in levels
+                if (level.segment, level.level) in crossed
+            ]
+
+    def save(self, connection: Connection, epoch: Epoch) -> None:
+        if self._moved:
+            connection.execute(delete(segments).filter_by(epoch_id=epoch.id))
+            insert_rows(connection, segments, epoch, [asdict(level) for level in self.levels])
+            update_epoch(connection, epoch, segment_state=self.process.to_json())
+            self._moved = False
+
+    def _alarmed(self) -> set[tuple[str, str | None]]:
+        levels = self.process.levels if self.process.alarmed else ()
+        return {(level.column, level.level) for level in levels if level.alarmed}
+
+    def _notice(self, turn: Turn, level: SegmentLevel, *, shared: bool) -> Notice:
+        lines = [
+            "The whole book has drifted, and this segment is not clearly further off." * shared,
+            level.diagnosis.sentence if level.diagnosis else "",
+        ]
+        rests_on = basis(level.log_e, level.log_threshold, self.monitor, turn.approximate)
+        title, cause = f"miscalibrated where {one_line(level.name)}", SHARED if shared else None
+        return Notice("segment", level.name, turn.period.label, title, lines, rests_on, cause=cause)

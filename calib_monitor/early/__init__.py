@@ -1,1 +1,0 @@
-"""The early warning of one monitor, with no store: its pattern, open cohorts and evidence."""

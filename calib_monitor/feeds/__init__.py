@@ -1,0 +1,1 @@
+"""What brings a source's periods to the detectors, with a store or without one."""

@@ -1,0 +1,77 @@
+"""Why a period is held, what cures that, and what people decided about it."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+
+class Cause(StrEnum):
+    BAD_ROWS = "bad_rows"
+    NO_ROWS = "no_rows"
+    LOST_EVENTS = "lost_events"
+    EXPECTATIONS = "expectations"
+    NO_EVENTS = "no_events"
+    PARTIAL = "partial"
+    NOT_LOADED = "not_loaded"
+    UNDATED = "undated"
+    #: Nothing is held for this. It marks a period that was passed over.
+    BARREN = "barren"
+    OVERLAP = "overlap"
+    COPIES = "copies"
+    IMMATURE = "immature"
+    ROUNDING = "rounding"
+    DISPERSION = "dispersion"
+
+    @property
+    def is_assumption(self) -> bool:
+        """The rows break an assumption of the tests, so counting them voids the guarantee."""
+        return self in _ASSUMPTIONS
+
+    @property
+    def cure(self) -> str:
+        """Commands stand between backticks, with {name} for the monitor's."""
+        if self.is_assumption:
+            return f"{_ASSUMPTIONS[self]}, and then run `calibwatch rebuild {{name}}`."
+        return _CURES.get(self, _CORRECT)
+
+    @property
+    def risk(self) -> str:
+        """What to know before accepting such a period."""
+        if self.is_assumption:
+            return (
+                "Warning: these rows break an assumption of the test. Counted as they are, they "
+                "can raise a false alert on a model that is right."
+            )
+        missing = "Warning: if outcomes are missing, this can raise a false alert."
+        return missing * (self in (Cause.NO_EVENTS, Cause.NOT_LOADED, Cause.LOST_EVENTS))
+
+
+_ASSUMPTIONS = {
+    Cause.OVERLAP: "Set `overlap` in the config",
+    Cause.COPIES: "Remove the copies, or name the rows' key under `columns.id`",
+    Cause.IMMATURE: "Set `maturity` in the config",
+    Cause.ROUNDING: "Set `precision` in the config, or export more decimals",
+    Cause.DISPERSION: "Set `dispersion: estimate` in the config",
+}
+_CORRECT = (
+    "Correct the data, and the next run checks it again. If it is right as it stands, release it "
+    "with `calibwatch accept {name}`."
+)
+_LOAD = (
+    "See that the {} are all loaded, and the next run checks them again. If they are, release the "
+    "period with `calibwatch accept {{name}}`, or add `--skip` to leave it out."
+)
+_CURES = {
+    Cause.NO_ROWS: "Correct the data, and the next run checks it again. To leave the period out, "
+    "use `calibwatch accept {name} --skip`.",
+    Cause.NO_EVENTS: _LOAD.format("outcomes"),
+    Cause.NOT_LOADED: _LOAD.format("events"),
+    Cause.PARTIAL: _LOAD.format("rows"),
+}
+
+
+@dataclass(frozen=True)
+class Hold:
+    cause: Cause
+    message: str
+    #: The settings that cure it, where the rows can tell.
+    settings: dict[str, float] = field(default_factory=dict)

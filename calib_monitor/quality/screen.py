@@ -1,0 +1,194 @@
+"""Which periods may become evidence, decided in their order, and the setting that cures each."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from calib_monitor.config import Model, Monitor
+from calib_monitor.findings import MOST_ROWS_NAMED
+from calib_monitor.numbers import counted, decimals, listing
+from calib_monitor.periods import PERIODS_A_YEAR, Period
+from calib_monitor.quality import symptoms
+from calib_monitor.quality.causes import Cause, Hold
+from calib_monitor.quality.holds import data_holds
+from calib_monitor.quality.inspection import Inspection
+from calib_monitor.sources.base import Rows, Totals
+
+#: Periods whose sizes say whether the newest one is only half loaded.
+RECENT_PERIODS = 12
+#: Writes a setting with its value as the reader would give it.
+Spelling = Callable[[str, Any], str]
+
+
+def as_key(key: str, value: Any) -> str:
+    return f"`{'columns.id' if key == 'id' else key}: {value}`"
+
+
+def as_flag(key: str, value: Any) -> str:
+    text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
+    return f'--{key} "{text}"' if " " in text else f"--{key} {text}"
+
+
+@dataclass
+class Screen:
+    """Judges each period in the light of those that went before."""
+
+    model: Model
+    max_bad_share: float
+    #: The rows of the earlier periods, oldest first.
+    sizes: list[int] = field(default_factory=list)
+    #: The last period that has rows.
+    newest: Period | None = None
+    #: How a cure names a setting.
+    spell: Spelling = as_key
+    _immature: tuple[Period, Hold] | None = None
+    _earlier_events: symptoms.Keys = field(default_factory=dict)
+
+    @classmethod
+    def of_source(
+        cls, monitor: Monitor, totals: Mapping[Period, Totals], sizes: Iterable[int], today: Period
+    ) -> "Screen":
+        """Rows dated after `today` show nothing about loads or outcomes."""
+        known = {period: sums for period, sums in totals.items() if period <= today}
+        screen = cls(monitor, monitor.quality.max_bad_share, list(sizes), max(known, default=None))
+        if not monitor.knows_maturity:
+            # The source's sums leave out how volume and prediction vary together, alike in all.
+            scale = (lambda sums: sums.volume / sums.rows) if monitor.columns.exposure else None
+            screen.look_ahead(
+                {
+                    period: (sums.outcome, sums.prediction * (scale(sums) if scale else 1))
+                    for period, sums in known.items()
+                    if period < today and sums.rows
+                }
+            )
+        return screen
+
+    def look_ahead(self, totals: Mapping[Period, tuple[float, float]]) -> None:
+        """Look at each period's actual and expected for outcomes that are not in yet."""
+        family, periods = self.model.distribution, list(totals)
+        if family.outcome_range.low != 0 or family.outcome_range.strict or not totals:
+            return
+        actual, expected = zip(*totals.values(), strict=True)
+        if fall := symptoms.fall_at_end(actual, expected, counts=family.counts):
+            message = _immature(periods[fall.start].label, fall.share, self.spell)
+            # A gradual fall begins before it can be seen, so no period is safe.
+            self._immature = (
+                periods[fall.start if fall.abrupt else 0],
+                Hold(Cause.IMMATURE, message),
+            )
+
+    def hold(self, inspection: Inspection, period: Period | None = None) -> Hold | None:
+        return next(self.unfit(inspection, period), None)
+
+    def unfit(
+        self, inspection: Inspection, period: Period | None, *, complete: bool = True
+    ) -> Iterator[Hold]:
+        """Why these rows are unfit. A whole file is in no one period."""
+        return data_holds(
+            inspection,
+            max_bad_share=self.max_bad_share,
+            recent_rows=self.sizes[-RECENT_PERIODS:],
+            newest=period is not None and period == self.newest,
+            complete=complete,
+        )
+
+    def failed_assumptions(self, inspection: Inspection, period: Period | None) -> Iterator[Hold]:
+        """What the rows show to be wrong with the settings. Giving the setting settles it."""
+        if inspection.sample is None:
+            return
+        if self._immature and (period is None or period >= self._immature[0]):
+            yield self._immature[1]
+        if period and (overlap := self.overlap(inspection, period)):
+            yield overlap
+        yield from filter(None, (find(inspection) for find in (self._copies, self._rounding)))
+
+    def admit(self, inspection: Inspection) -> None:
+        self.sizes.append(inspection.rows)
+        if self.looks_back and (sample := inspection.sample):
+            events = inspection.take((sample.outcome > 0).nonzero()[0])
+            self._earlier_events = events.keys
+
+    @property
+    def looks_back(self) -> bool:
+        """Whether a period is compared with the rows of the one before."""
+        outcomes = self.model.distribution.outcome_range
+        return self.model.overlap is None and outcomes.low == 0 and not outcomes.strict
+
+    def recall(self, rows: Rows) -> None:
+        """Take up the period before the first, which an earlier run has counted."""
+        events = (rows.numbers["outcome"] > 0).to_numpy()
+        prediction = rows.numbers["prediction"].to_numpy()
+        self._earlier_events = symptoms.row_keys(rows.ids[events], prediction[events])
+
+    def overlap(self, inspection: Inspection, period: Period) -> Hold | None:
+        if not (self._earlier_events and inspection.sample):
+            return None
+        if found := symptoms.overlapping(self._earlier_events, inspection.keys, inspection.sample):
+            windows = max(PERIODS_A_YEAR[period.kind], 2)
+            message = _overlapping(found, period.label, windows, self.spell)
+            return Hold(Cause.OVERLAP, message, {"overlap": windows})
+        return None
+
+    def _copies(self, inspection: Inspection) -> Hold | None:
+        """Rows that have ids were each found unique by the gate."""
+        sample = inspection.sample
+        if sample is None or inspection.unique or self.model.distribution.outcome_range.low != 0:
+            return None
+        period = None if inspection.positions is None else inspection.positions[inspection.kept]
+        for name, key in inspection.keys.items():
+            if found := symptoms.copies(name, key, period, sample, self.max_bad_share):
+                return Hold(Cause.COPIES, _copied(found, self.spell))
+        return None
+
+    def _rounding(self, inspection: Inspection) -> Hold | None:
+        sample = inspection.sample
+        if sample is None or self.model.precision is not None or not inspection.impossible_ids:
+            return None
+        refuted = self.model.null.refuted_by(sample)
+        if refuted.any() and (step := symptoms.rounding_step(sample, refuted)):
+            message = _rounded(inspection.impossible_ids, step, self.spell)
+            return Hold(Cause.ROUNDING, message, {"precision": step})
+        return None
+
+
+def _overlapping(found: symptoms.Repeats, period: str, windows: int, spell: Spelling) -> str:
+    return (
+        "The outcome windows overlap, so one event would count many times.\n"
+        f"Of {counted(found.rows, 'row')} in {period} whose {found.key} had an event in the "
+        f"period before, {found.again:,.0f} have one again, where {found.expected:,.1f} "
+        f"were expected. For example: {', '.join(found.examples)}.\n"
+        f"Set {spell('overlap', windows)} if each outcome covers {windows} periods, as a one-year "
+        f"outcome does; otherwise give that number. If these are separate events, set "
+        f"{spell('overlap', 1)}."
+    )
+
+
+def _copied(found: symptoms.Repeats, spell: Spelling) -> str:
+    return (
+        "Rows seem to be repeated, as by a join, so one event would count several times.\n"
+        f"Rows with the same {found.key} have their events together, in about {found.again:,.0f} "
+        f"of {found.rows:,} such groups. For example: {', '.join(found.examples)}.\n"
+        f"Remove the copies. If these are separate risks, name a column that tells them apart, as "
+        f"in {spell('id', 'COLUMN')}. If they are snapshots of the same risks, each needs a period "
+        f"of its own, and {spell('overlap', 12)} or the like."
+    )
+
+
+def _immature(first: str, share: float, spell: Spelling) -> str:
+    level = f"at {100 * share:.0f}% of their earlier level" if share else "all 0"
+    return (
+        "The latest outcomes look immature: they may not be in yet.\n"
+        f"From {first} on they are {level}, which would make any model seem to predict too much.\n"
+        f"Say how long outcomes take to be complete, as in {spell('maturity', '12 months')}. "
+        f"If they are complete, set {spell('maturity', 0)}."
+    )
+
+
+def _rounded(ids: Sequence[str], step: float, spell: Spelling) -> str:
+    return (
+        "A prediction seems certain only because it was rounded.\n"
+        f"All predictions are multiples of {decimals(step)}, and {counted(len(ids), 'row')} had an "
+        f"outcome that this makes impossible: {listing(list(ids), MOST_ROWS_NAMED)}.\n"
+        f"Set {spell('precision', decimals(step))}, or export more decimals. If the model really "
+        f"calls these outcomes impossible, set {spell('precision', 0)}."
+    )

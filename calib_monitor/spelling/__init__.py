@@ -1,0 +1,1 @@
+"""Numbers and dates as people spell them, in a file or in the config."""

@@ -1,0 +1,49 @@
+"""The record of who decided what. Entries are only ever added."""
+
+import getpass
+from dataclasses import dataclass
+from typing import Literal
+
+from sqlalchemy import Connection, insert
+
+from calib_core.errors import InputError
+from calib_monitor.periods import now
+from calib_monitor.store.schema import decisions
+
+#: Stands for the product itself, whose steps are nobody's decision.
+SYSTEM = "calibwatch"
+NOTE_LENGTH = 2000
+WHO_LENGTH = 100
+
+Action = Literal["acknowledge", "resolve", "accept", "skip", "reset", "rebuild"]
+
+
+@dataclass(frozen=True)
+class Signature:
+    """Who decides, and why."""
+
+    by: str
+    note: str | None = None
+
+    def __post_init__(self) -> None:
+        texts = {"note": (self.note or "", NOTE_LENGTH), "name": (self.by, WHO_LENGTH)}
+        for what, (text, limit) in texts.items():
+            if len(text) > limit:
+                raise InputError(f"the {what} has {len(text):,} characters; the limit is {limit:,}")
+
+    def after(self, words: str) -> str:
+        return f"{words} {self.note or ''}".strip()
+
+
+def current_user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # A container's user may have no name.
+        return "unknown"
+
+
+def record_decision(
+    connection: Connection, monitor_id: int, action: Action, subject: str, signed: Signature
+) -> None:
+    values = {"action": action, "subject": subject, "by": signed.by, "note": signed.note or None}
+    connection.execute(insert(decisions).values(monitor_id=monitor_id, at=now(), **values))

@@ -1,0 +1,187 @@
+"""A monitor's epochs and the periods counted in them."""
+
+import shlex
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from datetime import date, datetime
+from functools import cached_property
+from typing import Any, Self
+
+from sqlalchemy import Connection, RowMapping, Table, insert, select, update
+from sqlalchemy.dialects import postgresql, sqlite
+
+from calib_core.errors import InputError
+from calib_monitor.config import Model, Monitor
+from calib_monitor.errors import ConfigError
+from calib_monitor.findings import Finding, Step, as_finding
+from calib_monitor.periods import Period, now
+from calib_monitor.sources.base import Totals
+from calib_monitor.store.records import Query, record, records
+from calib_monitor.store.schema import epochs, monitors, periods
+
+
+class NotFoundError(InputError):
+    """The store has no such epoch, audit or alert."""
+
+
+@dataclass(frozen=True)
+class Epoch:
+    """One test, as far as it has run. Its settings, not the config's, describe its evidence."""
+
+    id: int
+    monitor_id: int
+    monitor: str
+    number: int
+    #: first, reset or rebuild
+    reason: str
+    started_at: datetime
+    started_by: str | None
+    note: str | None
+    ended_at: datetime | None
+    first_day: date | None
+    settings: dict[str, Any]
+    periods: int
+    #: How often it has moved on. A run that finds another number was overtaken.
+    commits: int
+    alarm_period: str | None
+    diagnosis: Finding | None
+    #: The guarantee rests on an estimated dispersion.
+    approximate: bool
+    #: Rows without a valid time.
+    undated: int
+    #: The first period whose rows are overdue.
+    stale_period: str | None
+
+    @classmethod
+    def of(cls, row: RowMapping) -> Self:
+        return record(cls, row, diagnosis=as_finding(row["diagnosis"]))
+
+    @cached_property
+    def model(self) -> Model:
+        keys = self.settings.keys() & Model.model_fields
+        return Model.model_validate({key: self.settings[key] for key in keys})
+
+    def period(self, start: date) -> Period:
+        return Period(start, self.settings["period"])
+
+    def first_period(self, monitor: Monitor) -> Period | None:
+        """The first whole period from the day on which the epoch, or the monitor, starts."""
+        day = max(filter(None, (self.first_day, monitor.start)), default=None)
+        return Period.first_from(day, monitor.period) if day else None
+
+
+@dataclass(frozen=True)
+class StoredPeriod(Step):
+    start: date
+    set_aside: int
+
+
+EPOCHS = select(
+    monitors.c.name.label("monitor"),
+    *(epochs.c[x.name] for x in fields(Epoch) if x.name != "monitor"),
+).join_from(epochs, monitors)
+
+
+def lock_monitor(connection: Connection, name: str) -> int:
+    """The monitor's id, made if need be. Other writers wait until this transaction ends."""
+    locked = select(monitors.c.id).filter_by(name=name).with_for_update(key_share=True)
+    if (found := connection.scalar(locked)) is not None:
+        return int(found)
+    dialect: Any = postgresql if connection.dialect.name == "postgresql" else sqlite
+    new = dialect.insert(monitors).values(name=name, created_at=now())
+    connection.execute(new.on_conflict_do_nothing())
+    return int(connection.execute(locked).scalar_one())
+
+
+def list_epochs(connection: Connection, name: str) -> list[Epoch]:
+    """Newest first."""
+    query = EPOCHS.where(monitors.c.name == name).order_by(epochs.c.number.desc())
+    return [Epoch.of(row) for row in connection.execute(query).mappings()]
+
+
+def find_epoch(connection: Connection, name: str, number: int | None = None) -> Epoch | None:
+    """The epoch of that number, or else the current one, which is None before the first run."""
+    known = list_epochs(connection, name)
+    if number is None:
+        return next((epoch for epoch in known if epoch.ended_at is None), None)
+    for epoch in known:
+        if epoch.number == number:
+            return epoch
+    cure = f"its latest is {known[0].number}" if known else "it has not run yet"
+    raise NotFoundError(f"{name} has no epoch {number}; {cure}")
+
+
+def begin_epoch(connection: Connection, name: str, settings: dict[str, Any], **why: Any) -> Epoch:
+    """End the current epoch, which stays in the store, and begin the next."""
+    if old := find_epoch(connection, name):
+        update_epoch(connection, old, ended_at=now())
+    values = {
+        "monitor_id": lock_monitor(connection, name),
+        "number": old.number + 1 if old else 1,
+        "reason": "first",
+        "undated": old.undated if old else 0,
+    }
+    fresh = {"started_at": now(), "periods": 0, "approximate": False, "recounted": True}
+    connection.execute(insert(epochs).values(settings=settings, **fresh, **values | why))
+    return list_epochs(connection, name)[0]
+
+
+def update_epoch(connection: Connection, epoch: Epoch, **values: Any) -> None:
+    connection.execute(update(epochs).filter_by(id=epoch.id).values(**values))
+
+
+def epoch_value(connection: Connection, epoch: Epoch, column: str) -> Any:
+    """One that `Epoch` leaves out, such as a detector's state."""
+    return connection.scalar(select(epochs.c[column]).filter_by(id=epoch.id))
+
+
+def of_epoch(table: Table, epoch: Epoch | None) -> Query:
+    return select(table).filter_by(epoch_id=epoch and epoch.id)
+
+
+def insert_rows(
+    connection: Connection, table: Table, epoch: Epoch, rows: Sequence[Mapping[str, Any]]
+) -> None:
+    if rows:
+        connection.execute(insert(table).values(epoch_id=epoch.id), rows)
+
+
+def counted_periods(
+    connection: Connection, epoch: Epoch, last: int | None = None
+) -> dict[Period, Totals]:
+    """The epoch's periods, or its `last` few, oldest first, with the totals of their rows."""
+    query = select(periods.c.start, periods.c.totals).filter_by(epoch_id=epoch.id)
+    rows = connection.execute(query.order_by(periods.c.position.desc()).limit(last)).all()
+    return {epoch.period(row.start): Totals(**row.totals) for row in reversed(rows)}
+
+
+def list_periods(connection: Connection, epoch: Epoch | None) -> tuple[StoredPeriod, ...]:
+    """Oldest first."""
+    return records(connection, StoredPeriod, of_epoch(periods, epoch).order_by(periods.c.position))
+
+
+def require_same(
+    epoch: Epoch, stored: dict[str, Any], wanted: dict[str, Any], section: str = ""
+) -> None:
+    name = shlex.quote(epoch.monitor)
+    changes = [
+        f"{section}{key} from {_shown(stored.get(key))} to {_shown(wanted.get(key))}"
+        for key in stored | wanted
+        if _effect(key, stored.get(key)) != _effect(key, wanted.get(key))
+    ]
+    if changes:
+        raise ConfigError(
+            f"the config changes {', and '.join(changes)}, but the evidence so far depends on "
+            f"that. Change it back, or begin a new epoch: `calibwatch reset {name}` starts afresh "
+            f"from the next period, and `calibwatch rebuild {name}` replays the history"
+        )
+
+
+def _effect(key: str, value: object) -> object:
+    """A setting at its neutral value changes no evidence, and an older epoch may not know it."""
+    neutral = {"shock": 0, "correlation": 0, "precision": 0, "overlap": 1}
+    return None if value in ([], neutral.get(key)) else value
+
+
+def _shown(value: object) -> str:
+    return "none" if value in (None, []) else str(value)

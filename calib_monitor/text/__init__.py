@@ -1,1 +1,0 @@
-"""The sentences and number formats that people read, in alerts, terminals, pages and reports."""
