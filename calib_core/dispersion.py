@@ -1,15 +1,21 @@
-"""Estimating the dispersion φ from predictions that are taken as right."""
+"""Estimating the dispersion φ, and Tweedie's power, from predictions that are taken as right."""
 
 from typing import Literal, get_args
 
 import numpy as np
 from scipy import optimize
 
-from calib_core.arrays import as_count, check_choice
+from calib_core.arrays import Floats, as_count, check_choice
 from calib_core.errors import NotDefinedError
+from calib_core.families import Tweedie
+from calib_core.ranking import ranked
 from calib_core.sample import Sample
 
 Method = Literal["pearson", "deviance", "likelihood"]
+
+POWERS = (1.05, 1.95)
+#: The power is estimated from at least so many rows with claims, and from at most about so many.
+FEWEST_PAID, MOST_PAID = 30, 2000
 
 
 def estimate_dispersion(
@@ -64,3 +70,27 @@ def dispersion_of(sample: Sample) -> float:
     if sample.dispersion is not None:
         return sample.dispersion
     return estimate_dispersion(sample, method="pearson")
+
+
+def estimate_power(sample: Sample) -> float:
+    """Tweedie's power of greatest likelihood, together with φ. The sample's own has no say.
+
+    The predictions are first scaled to the actual total, so that a drift does not bend it.
+    """
+    rows = ranked(sample.take((sample.prediction > 0) & (sample.outcome >= 0)))
+    if (paid := np.count_nonzero(rows.outcome)) < FEWEST_PAID:
+        raise NotDefinedError(f"the power needs {FEWEST_PAID} rows with claims; there are {paid}")
+    mean = rows.prediction * (rows.actual / rows.expected)
+    kept = np.random.default_rng(0).random(len(rows)) < MOST_PAID / paid
+    mean, outcome, volume = mean[kept], rows.outcome[kept], rows.volume[kept]
+
+    def loss(point: Floats) -> float:
+        family = Tweedie(float(point[0]))
+        # φ is sought as a multiple of the one that expects as many claims as rows have any.
+        size = volume * np.exp(point[1]) * np.count_nonzero(outcome)
+        size /= volume @ family.cumulant(mean)
+        saturated = family.saturated_log_density(outcome, size).sum()
+        return float(size @ family.deviance(outcome, mean) / 2 - saturated)
+
+    best = optimize.minimize(loss, [1.5, 0.0], method="L-BFGS-B", bounds=[POWERS, (-2, 12)])
+    return float(best.x[0])

@@ -21,7 +21,7 @@ from calib_core.arrays import (
     warn_if_reordered,
 )
 from calib_core.errors import InputError, NotDefinedError
-from calib_core.families import Family, as_family
+from calib_core.families import Family, Normal, as_family
 
 Dispersion = float | Literal["estimate"] | None
 
@@ -143,6 +143,16 @@ def unchecked(family: Family, prediction: Floats, outcome: Floats, volume: Float
     """Rows that need not be possible ones, such as a cell's means. Outcomes are for one unit."""
     columns = prediction, outcome, volume
     return object.__new__(Sample)._fill(family, columns, family.default_dispersion, False)
+
+
+def with_likelihood(sample: Sample) -> Sample:
+    """The sample, or if its family has no likelihood, normal rows of the same variances."""
+    if sample.family.has_likelihood:
+        return sample
+    variance = sample.family.variance(sample.prediction)
+    weight = sample.volume / np.where(variance > 0, variance, variance.max() or 1.0)
+    weight *= sample.volume.sum() / weight.sum()
+    return unchecked(Normal(), sample.prediction, sample.outcome, weight)
 
 
 def pool(samples: Sequence[Sample]) -> Sample:

@@ -185,3 +185,12 @@ def test_update_speed__timing_leaves_the_process_as_it_was(bench):
     process, sample = MOTOR.process(), Sample("poisson", [0.1, 0.2], [0, 1])
     assert bench.update_time(process, sample) > 0
     assert process.periods == 0
+
+
+def test_outcomes__a_large_shift_and_a_jump_in_costs_are_found_at_once(bench, rng):
+    assert bench.first_alarm(bench.outcome_books.LGD, rng, 200, 0.3, clean=2) == 1
+    assert bench.first_alarm(bench.outcome_books.LGD, rng, 200, periods=5) == math.inf
+    delay = rng.geometric(0.1, 5000).astype(float)
+    claims = delay, np.full(5000, 10.0), delay * rng.gamma(4, 0.25, 5000)
+    assert bench.first_warning(claims, rng, "Costs jump 25%", 6) <= 2
+    assert bench.first_warning(claims, rng, "Settling 20% faster", 6) == math.inf

@@ -23,7 +23,7 @@ from calib_core.dispersion import dispersion_of
 from calib_core.errors import InputError, NotDefinedError
 from calib_core.families import Normal
 from calib_core.ranking import Pooled, canonical_order, run_starts
-from calib_core.sample import Sample
+from calib_core.sample import Sample, with_likelihood
 
 #: With bins="auto", more distinct predictions than this are binned.
 AUTO_BINS = 1000
@@ -55,7 +55,7 @@ def calibration_band(
     >>> band.outside
     (Excursion(low=0.1, high=0.1, too_high=False),)
     """
-    alpha = as_number("alpha", alpha, OPEN_UNIT)
+    alpha, sample = as_number("alpha", alpha, OPEN_UNIT), with_likelihood(sample)
     points = _Points.of(sample, ranking)
     pooled, limits = points.pooled, sample.family.prediction_range
     if isinstance(bins, str) and bins == "auto":

@@ -88,6 +88,7 @@ def calibration_test_under(
     split = split_lrt(sample, splits=splits, seed=seed, threads=threads, progress=progress)
     trusted = null == Null(sample.family, 0.0, "both") and sample.dispersion is not None
     trusted = trusted and sample.family.trusts_likelihood(sample.dispersion)
+    trusted = trusted and not sample.family.volume_follows_outcome
     strands = [period % overlap == strand for strand in np.unique(period % overlap)]
     usable = split if trusted else None
     with np.errstate(all="ignore"):

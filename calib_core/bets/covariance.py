@@ -86,4 +86,6 @@ def _own_variance(null: Null, prediction: Floats, edge: Floats, sign: int) -> Fl
         # A row with a higher mean counts as if scaled down to the edge, and so does its variance.
         far = null.edge(prediction, 1)
         variance = np.fmax(variance, family.variance(far * inflation) * (edge / far) ** 2)
+    elif sign < 0:
+        variance = family.variance(null.edge(prediction, 1) * inflation)
     return variance

@@ -122,6 +122,9 @@ EARLY = replace(
     opening=0.1,
 )
 
+#: For claims against a reference, whose shape is itself an estimate.
+LEVEL = replace(BOOK, shapes=(Shape(1.0),))
+
 #: For one sample. Fitting gets a model's total right, so its slope is the likelier fault. The
 #: sizes are in standard errors. One look needs less margin than many.
 AUDIT = replace(

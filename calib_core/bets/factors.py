@@ -1,6 +1,6 @@
 """What a bet wins in each cell of one period. Under the null, each factor has mean at most 1.
 
-Both kinds take `shifts` with a line for each bet and a column for each cell. A shift says how far
+All kinds take `shifts` with a line for each bet and a column for each cell. A shift says how far
 beyond the edge of the tolerance the bet expects the mean; 0 sits out.
 """
 
@@ -16,6 +16,7 @@ from calib_core.bets.design import Design
 from calib_core.bets.dispersion import DispersionEstimate
 from calib_core.bets.moment_sums import DownwardSums, upward_sums
 from calib_core.bets.null import Null
+from calib_core.families import Family
 from calib_core.sample import Sample
 
 #: Log factors and log wealth stop here. Only an impossible outcome is infinite evidence.
@@ -35,8 +36,17 @@ class TalliedPeriod:
     @cached_property
     def prediction(self) -> Floats:
         """Each cell's mean prediction, or its lowest where the period has no row in it."""
-        volume, expected, _ = self.cells.sums
+        volume, expected = self.volume, self.cells.sums[1]
+        if self.sample.family.volume_follows_outcome:
+            expected = np.bincount(self.index, self.sample.prediction, len(self.cells))
         return np.asarray(np.fmin(np.fmax(expected / volume, self.cells.low), self.cells.high))
+
+    @cached_property
+    def volume(self) -> Floats:
+        """Each cell's volume as stakes may know it: its rows, where an event ends the exposure."""
+        if self.sample.family.volume_follows_outcome:
+            return np.bincount(self.index, minlength=len(self.cells)).astype(float)
+        return np.asarray(self.cells.sums[0])
 
 
 def shift_unit(null: Null, period: TalliedPeriod, dispersion: float) -> float:
@@ -55,14 +65,16 @@ class LikelihoodBets:
 
     def __init__(self, null: Null, period: TalliedPeriod, bound: float | None) -> None:
         family = null.family
-        volume, _, actual = period.cells.sums
+        volume, expected, actual = period.cells.sums
         self.null, self.prediction = null, period.prediction
+        if family.volume_follows_outcome:  # Poisson's factor needs only the expected total.
+            volume = np.where(expected > 0, expected / self.prediction, volume)
         self.outcome = np.clip(actual / volume, family.outcome_range.low, family.outcome_range.high)
         self.dispersion = math.inf if bound is None else bound
         self.weight = volume / self.dispersion
         self.unit = shift_unit(null, period, self.dispersion)
         #: Each cell's Fisher information for a shift, up to a factor, and the period's in full.
-        self.profile = saturated(volume * family.variance(null.unrounded(self.prediction)))
+        self.profile = saturated(period.volume * family.variance(null.unrounded(self.prediction)))
         self.information = self.profile.sum() / self.dispersion * self.unit * self.unit
 
     def log_factors(self, sign: int, shifts: Floats) -> Floats:
@@ -90,6 +102,8 @@ class MomentBets:
     already rely on a given dispersion, it may have that in this form:
 
         upwards     (1 + max(0, 1 + λ (r − 1))²) / (2 + λ² c)     needs the mean and c
+
+    Where outcomes begin at a floor L below 0, r is (y − L) / (μ − L).
     """
 
     unit = 1.0
@@ -99,8 +113,11 @@ class MomentBets:
     ) -> None:
         self.null, self.period, self.design = null, period, design
         self.bound = estimate.bound(null.family, design)
-        self.bold = estimate.given is not None and null.direction == "both"
-        self.profile = self._precision(period.cells.sums[0], null.unrounded(period.prediction))
+        self.bold = 1.0 if estimate.given is not None and null.direction == "both" else math.inf
+        self.floor, mean = null.family.outcome_range.low, null.unrounded(period.prediction)
+        #: How far r moves in each cell for a shift of 1.
+        self.lever = saturated(mean / (mean - self.floor)) if self.floor else np.ones(len(mean))
+        self.profile = self._precision(period.cells.sums[0], mean) * self.lever**2
         self.dispersion = estimate.value or 0.0
         if self.bound is None:
             # Any guess keeps an upward bet valid. This one takes c to be about 1.
@@ -108,6 +125,7 @@ class MomentBets:
         self.information = self.profile.sum() / self.dispersion
 
     def log_factors(self, sign: int, shifts: Floats) -> Floats:
+        shifts = shifts * self.lever
         if sign > 0:
             most = self.design.largest_stake
             sums = upward_sums(shifts, self.period.index, *self._upwards, most, bold=self.bold)
@@ -121,7 +139,7 @@ class MomentBets:
         rows = self.period.sample
         edge = self.null.edge(rows.prediction, 1)
         precision = saturated(self._precision(rows.volume, edge) / self.dispersion)
-        return precision, saturated(rows.outcome / edge) - 1
+        return precision, self._ratio(edge) - 1
 
     @cached_property
     def _downwards(self) -> DownwardSums:
@@ -137,16 +155,62 @@ class MomentBets:
         if far is not edge:
             least = np.minimum(least, self._precision(rows.volume, far))
         precision = saturated(least / (self.bound or math.inf))
-        cost = saturated(rows.outcome / edge) * (precision / (1 + precision))
+        cost = self._ratio(edge) * (precision / (1 + precision))
         return DownwardSums(self.period.index, len(self.period.cells), precision, cost)
+
+    def _ratio(self, mean: Floats) -> Floats:
+        return saturated((self.period.sample.outcome - self.floor) / (mean - self.floor))
 
     def _precision(self, volume: Floats, mean: Floats) -> Floats:
         """1/c for φ = 1. It is 0, and the row sits out, where the mean is 0 or out of reach."""
-        ratio = mean / self.null.family.variance(mean) * mean
+        above = mean - self.floor
+        ratio = above / self.null.family.variance(mean) * above
         return saturated(np.where(np.isfinite(ratio), volume * ratio, 0.0))
 
 
-RowBets = LikelihoodBets | MomentBets
+class VarianceBets:
+    """Bets on outcomes of any sign and size, which need only their mean and a bound on φ.
+
+    With x = (y − μ) / σ, this has a mean of at most 1 for either sign of λ:
+
+        (1 + max(0, 1 + λx)²) / (2 + λ²)
+    """
+
+    def __init__(self, null: Null, period: TalliedPeriod, bound: float | None) -> None:
+        self.null, self.period = null, period
+        self.dispersion = math.inf if bound is None else bound
+        self.unit = shift_unit(null, period, self.dispersion)
+        mean = null.unrounded(period.prediction)
+        self.profile = self._precision(period.volume, mean, mean)
+        self.information = self.profile.sum() / self.dispersion * self.unit * self.unit
+
+    def log_factors(self, sign: int, shifts: Floats) -> Floats:
+        if math.isinf(self.dispersion):
+            return np.zeros(shifts.shape)
+        rows, null = self.period.sample, self.null
+        edge, highest = (null.edge(rows.prediction, side) for side in (sign, 1))
+        precision = saturated(self._precision(rows.volume, edge, highest) / self.dispersion)
+        excess = saturated(sign * (rows.outcome - edge) / self._move(edge))
+        sums = upward_sums(self.unit * shifts, self.period.index, precision, excess, 0.0, bold=0.0)
+        return bounded(np.where(shifts > 0, sums, 0.0))
+
+    def _move(self, mean: Floats) -> Floats:
+        """How far the mean moves with its link."""
+        return np.ones(len(mean)) if self.null.family.prediction_range == REAL else mean
+
+    def _precision(self, volume: Floats, mean: Floats, highest: Floats) -> Floats:
+        """The squared move over the largest variance that is tolerated, for φ = 1."""
+        ratio = self._move(mean) / self.null.family.variance(highest) * self._move(mean)
+        return saturated(np.where(np.isfinite(ratio), volume * ratio, 0.0))
+
+
+RowBets = LikelihoodBets | MomentBets | VarianceBets
+
+
+def takes_moment_bets(family: Family, dispersion: float | None) -> bool:
+    """Those need outcomes with a floor, and means above it."""
+    floored = math.isfinite(family.outcome_range.low) and family.prediction_range != REAL
+    return floored and not family.trusts_likelihood(dispersion)
 
 
 def row_bets(
@@ -155,9 +219,10 @@ def row_bets(
     """The kind of bet that is safe on real outcomes of this family, if its rows are independent."""
     if estimate.clustered:
         estimate = DispersionEstimate(estimate.bound(null.family, design))
-    if null.family.trusts_likelihood(estimate.given):
-        return LikelihoodBets(null, period, estimate.bound(null.family, design))
-    return MomentBets(null, period, estimate, design)
+    if takes_moment_bets(null.family, estimate.given):
+        return MomentBets(null, period, estimate, design)
+    kind = LikelihoodBets if null.family.trusts_likelihood(estimate.given) else VarianceBets
+    return kind(null, period, estimate.bound(null.family, design))
 
 
 def bounded(logs: Floats) -> Floats:

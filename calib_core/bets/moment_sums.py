@@ -18,9 +18,12 @@ TERMS = 7
 
 
 def upward_sums(
-    shifts: Floats, cell: Ints, precision: Floats, excess: Floats, most: float, *, bold: bool
+    shifts: Floats, cell: Ints, precision: Floats, excess: Floats, most: float, *, bold: float
 ) -> Floats:
-    """By bet and cell, for stakes λ = shift × precision on each row's excess r − 1."""
+    """By bet and cell, for stakes λ = shift × precision on each row's excess r − 1.
+
+    Stakes above `bold` take the squared form, which relies on the variance.
+    """
     by_cell = np.array(shifts.T, order="C")
     sums: Floats = _compiled(_upward_sums)(
         by_cell, by_cell.max(axis=1), np.array(cell), precision, excess, most, bold
@@ -42,18 +45,18 @@ def _upward_sums(
     precision: Floats,
     excess: Floats,
     most: float,
-    bold: bool,
+    bold: float,
 ) -> Floats:
     sums, products = np.zeros(shifts.shape), np.ones(shifts.shape)
     waiting, bets = np.zeros(len(shifts), np.int64), shifts.shape[1]
     for row in range(len(cell)):
         at, unit, gain = cell[row], precision[row], excess[row]
         own, product = shifts[at], products[at]
-        squared = bold and largest[at] * unit > 1
+        squared = largest[at] * unit > bold
         if abs(gain) > TAME or (squared and largest[at] * unit * (abs(gain) + 1) > TAME):
             for bet in range(bets):
                 stake = own[bet] * unit
-                if bold and stake > 1:
+                if stake > bold:
                     won = 1 + max(1 + stake * gain, 0.0) ** 2
                     sums[at, bet] += np.log(won / (2 + stake * own[bet]))
                 else:
@@ -64,7 +67,7 @@ def _upward_sums(
                 stake = own[bet] * unit
                 rise = max(1 + stake * gain, 0.0)
                 large = (1 + rise * rise) / (2 + stake * own[bet])
-                product[bet] *= large if stake > 1 else 1 + min(stake, most) * gain
+                product[bet] *= large if stake > bold else 1 + min(stake, most) * gain
         else:
             for bet in range(bets):
                 product[bet] *= 1 + min(own[bet] * unit, most) * gain

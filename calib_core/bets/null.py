@@ -16,7 +16,7 @@ from calib_core.arrays import (
     check_choice,
 )
 from calib_core.errors import InputError
-from calib_core.families import Family
+from calib_core.families import Family, Sampled
 from calib_core.sample import Sample
 
 Direction = Literal["both", "under", "over"]
@@ -84,6 +84,12 @@ class Null:
             raise InputError(
                 f"shock cannot be combined with direction 'over' in the {family.name} family, "
                 "where a higher mean can give lower outcomes; watch both directions, or use gamma"
+            )
+        if self.dependent and (family.volume_follows_outcome or isinstance(family, Sampled)):
+            setting = "exposure_until: event" if family.volume_follows_outcome else "sampled"
+            raise InputError(
+                f"shock and correlation cannot be combined with {setting}, where a bad period "
+                "changes the rows themselves; allow for the swings with a tolerance"
             )
         if self.overlap > LARGEST_OVERLAP:
             raise InputError(

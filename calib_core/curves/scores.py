@@ -9,7 +9,7 @@ from calib_core.arrays import Floats, check_choice
 from calib_core.errors import NotDefinedError
 from calib_core.families import Normal
 from calib_core.ranking import Pooled, ranked, run_starts
-from calib_core.sample import Sample
+from calib_core.sample import Sample, with_likelihood
 
 Loss = Literal["deviance", "brier"]
 
@@ -44,7 +44,7 @@ def murphy(sample: Sample, *, loss: Loss = "deviance") -> Murphy:
     Murphy(loss='brier', score=0.0625, miscalibration=0.0625, discrimination=0.25, uncertainty=0.25)
     """
     check_choice("loss", loss, get_args(Loss))
-    rows = ranked(sample)
+    rows = ranked(with_likelihood(sample) if loss == "deviance" else sample)
     deviance = (rows.family if loss == "deviance" else Normal()).deviance
 
     def score(means: Floats) -> float:

@@ -15,6 +15,7 @@ class SeverityFamily(PositiveFamily):
 
     prediction_range = POSITIVE
     outcome_range = POSITIVE
+    per_claim = True
 
     def shrink(self, total: Floats, volume: Floats, prior: Floats) -> Floats:
         """As much information on the log of the mean as half a Poisson event holds."""

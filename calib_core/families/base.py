@@ -36,12 +36,33 @@ class Family(ABC):
     additive_noise: ClassVar[bool] = False
     #: The standard deviation grows faster than the mean.
     outgrows_mean: ClassVar[bool] = False
+    #: The mean is a share, such as a chance or a loss rate.
+    rates: ClassVar[bool] = False
+    #: The mean is that of one claim, so a row without claims says nothing.
+    per_claim: ClassVar[bool] = False
+    #: Its deviance is that of a distribution which the outcomes could have.
+    has_likelihood: ClassVar[bool] = True
+    #: An event ends the exposure, so no stake may depend on the volumes.
+    volume_follows_outcome: ClassVar[bool] = False
     #: `exposure` and `weight` are allowed.
     takes_volume: ClassVar[bool] = True
     #: The user may set φ, or have it estimated.
     takes_dispersion: ClassVar[bool] = True
     #: φ where the user gives none; None means that it is estimated.
     default_dispersion: ClassVar[float | None] = None
+
+    @property
+    def key(self) -> str:
+        """Its name in a saved state, which tells a variant from the plain family."""
+        return self.name
+
+    def tested(self, stated: Floats) -> Floats:
+        """The mean of a row for which the model states this prediction."""
+        return stated
+
+    def stated(self, mean: Floats) -> Floats:
+        """The inverse of `tested`: a mean on the model's own scale."""
+        return mean
 
     @abstractmethod
     def canonical(self, mean: Floats) -> Floats:

@@ -14,6 +14,7 @@ class Binomial(Family):
     name = "binomial"
     prediction_range = UNIT
     outcome_range = UNIT
+    rates = True
     counts = True
     counts_trials = True
     takes_dispersion = False

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from calib_core.arrays import REAL, Floats
 from calib_core.bets.cells import Cells
-from calib_core.bets.factors import TalliedPeriod
+from calib_core.bets.factors import TalliedPeriod, takes_moment_bets
 from calib_core.bets.fixed import lay_shapes, signed_shifts
 from calib_core.bets.period_bets import PeriodBets
 from calib_core.bets.totals import TotalBets, total_factor
@@ -93,7 +93,7 @@ def _likelihood(book: TypicalPeriod, settings: Settings, shifts: Floats) -> tupl
     null, family, estimate = book.null, book.null.family, book.estimate
     prediction, bound = book.cells.prediction, estimate.bound(family, settings.design) or math.inf
     upward = bound
-    if not (family.trusts_likelihood(estimate.given) or estimate.clustered):
+    if takes_moment_bets(family, estimate.given) and not estimate.clustered:
         upward = estimate.value or bound
         if estimate.given is None or null.direction != "both":
             # One row risks only so much of the wealth.

@@ -1,16 +1,16 @@
 """When and where outcomes left the predictions, in words. This never affects evidence."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Literal, Self
 
 import numpy as np
 
-from calib_core.arrays import Floats, Ints
+from calib_core.arrays import REAL, Floats, Ints
 from calib_core.bets.cells import Cells, saturated
 from calib_core.bets.design import Design
 from calib_core.bets.null import Null
-from calib_core.families import Poisson
+from calib_core.families import Family, Poisson
 
 Finding = Literal["under", "over", "mixed"]
 
@@ -42,6 +42,12 @@ class Diagnosis:
     def __str__(self) -> str:
         clauses = ", and ".join(part._clause() for part in self.parts or (self,))
         return f"Estimate: since period {self.start}, {clauses}."
+
+    def stated(self, family: Family) -> "Diagnosis":
+        """With its predictions on the model's own scale."""
+        low, high = family.stated(np.array([self.low, self.high])).tolist()
+        parts = tuple(part.stated(family) for part in self.parts)
+        return replace(self, low=low, high=high, parts=parts)
 
     def _clause(self) -> str:
         low, high = _told_apart(self.low, self.high)
@@ -150,7 +156,7 @@ def scores(
     first, stop = _ranges(cells)
     volume, expected, actual = np.moveaxis(totals, -2, 0)
     family, weight = null.family, np.ones(cells)
-    if not family.trusts_likelihood(family.default_dispersion):
+    if family.prediction_range != REAL and not family.trusts_likelihood(family.default_dispersion):
         # Weighted as in a model with a log link, amounts add up like Poisson counts.
         family, weight = Poisson(), saturated(middles / family.variance(middles))[..., None, :]
     lines = [volume * weight, expected * weight, actual * weight, actual - expected]

@@ -84,13 +84,14 @@ class OverlapProcesses:
     ) -> Diagnosis | None:
         """None unless the evidence is against the model, or once raised the alarm."""
         if self.refutation:
-            return self.refutation
+            return self.refutation.stated(settings.null.family)
         if self.log_e(settings) <= 1e-9 and not self.reached(log_threshold):
             return None
         # It keeps to the richest bet's directions, or one huge claim could point it elsewhere.
         signs = max(self.wealths, key=lambda each: each.log_e(settings)).winning_signs(settings)
         with np.errstate(all="ignore"):
-            return self.timeline.diagnose(settings.null, dispersion or 1.0, signs)
+            found = self.timeline.diagnose(settings.null, dispersion or 1.0, signs)
+        return found.stated(settings.null.family)
 
     def _best(self, logs: list[float]) -> float:
         return math.inf if self.refutation else max(logs) - math.log(len(logs))

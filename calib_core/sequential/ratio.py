@@ -124,6 +124,8 @@ class Ratio:
         if not self.periods:
             mean = np.array(total.expected / total.volume)
             counts = max(total.volume * float(family.variance(mean)), 1.0)
+            if rows is not None and family.volume_follows_outcome:
+                counts = max(float(rows.prediction.sum()), 1.0)
             worth = (counts if counted else variance) * settings.strand_horizon * _PRIOR_SHARE
             unit = min(math.sqrt(worth), 1e150) or 1.0
         centre, damped = self.centre, self.withheld
@@ -202,7 +204,10 @@ def doubted(estimate: DispersionEstimate, settings: Settings) -> float | None:
 
 
 def _is_normal(settings: Settings) -> bool:
-    return settings.null.family.prediction_range == REAL and not settings.null.dependent
+    null = settings.null
+    return (
+        null.family.prediction_range == REAL and null.family.has_likelihood and not null.dependent
+    )
 
 
 def _allowed(total: Total, ratio: float, settings: Settings, estimate: DispersionEstimate) -> Total:

@@ -8,6 +8,7 @@ from typing import Literal, Self
 from calib_core.arrays import OPEN_UNIT, Interval, as_number, check_choice
 from calib_core.bets.design import BOOK, Design
 from calib_core.bets.dispersion import DispersionEstimate
+from calib_core.bets.factors import takes_moment_bets
 from calib_core.bets.null import Direction, Null
 from calib_core.errors import InputError
 from calib_core.families import Family, as_family
@@ -48,7 +49,7 @@ class Settings:
     ) -> Self:
         check_choice("strategy", strategy, ("mixture", "ehl"))
         return cls(
-            null.family.name,
+            null.family.key,
             getattr(null.family, "power", None),
             as_number("alpha", alpha, OPEN_UNIT),
             null.tolerance,
@@ -111,7 +112,8 @@ class Settings:
 
     def rests_on_estimate(self, estimate: DispersionEstimate) -> bool:
         """Whether the next bets rely on an estimate. Upward moment bets need only the mean."""
-        upward_moments = self.direction == "under" and not self.null.family.trusts_likelihood(None)
+        family = self.null.family
+        upward_moments = self.direction == "under" and takes_moment_bets(family, None)
         return estimate.estimated and (self.null.dependent or not upward_moments)
 
 
@@ -124,4 +126,4 @@ def period_name(label: str | None, number: int) -> str:
 
 def _named(family: Family) -> str:
     power = getattr(family, "power", None)
-    return family.name if power is None else f"{family.name} with power {power}"
+    return family.key if power is None else f"{family.key} with power {power}"

@@ -15,7 +15,7 @@ from calib_core.batch.split.stretches import LANES
 from calib_core.compiled import Progress, in_batches
 from calib_core.errors import InputError
 from calib_core.ranking import canonical_order
-from calib_core.sample import Sample
+from calib_core.sample import Sample, with_likelihood
 
 #: Splits times rows in a batch. Large samples take fewer splits at once, to save memory.
 BATCH_FLAGS = 2**26
@@ -69,6 +69,7 @@ class Splitting:
         """
         count, seed = as_count("splits", self.splits), as_count("seed", self.seed, 0)
         share = as_number("training_share", self.training_share, OPEN_UNIT)
+        sample = with_likelihood(sample)
         order = canonical_order(sample)
         order = order if keep is None else order[keep[order]]
         rows = sample.take(order)
