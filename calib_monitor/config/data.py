@@ -100,6 +100,8 @@ class Columns(Section):
     challenger: Name | None = None
     #: When the outcome's event became known, for the early warning.
     outcome_time: Name | None = None
+    #: Which version of the model made the prediction. Each is tested on its own.
+    version: Name | None = None
 
     @property
     def numbers(self) -> dict[str, str]:

@@ -56,6 +56,8 @@ class AuditConfig(Section):
 class Monitor(Model):
     source: SourceConfig
     columns: Columns
+    #: Each value of these columns is a monitor of its own: a member of this group.
+    each: Names = ()
     outcomes: Outcomes | None = None
     period: PeriodKind
     maturity: Length = Duration()
@@ -98,6 +100,8 @@ class Monitor(Model):
             raise ValueError("aggregated outcomes are totals, so they take exposure, not weight")
         if columns.challenger in (columns.prediction, columns.outcome or columns.prediction):
             raise ValueError("columns.challenger must name another model's predictions")
+        if len(set(self.split_by)) < len(self.split_by):
+            raise ValueError("each and columns.version name a column twice")
         if len(set(self.segments)) < len(self.segments):
             raise ValueError("segments names a column twice")
         if outcomes and columns.outcome_time:
@@ -128,6 +132,11 @@ class Monitor(Model):
             )
         if len(early.seasons or ()) > PERIODS_A_YEAR[self.period]:
             raise ValueError(f"early.seasons is finer than periods of a {self.period}")
+
+    @property
+    def split_by(self) -> tuple[str, ...]:
+        """The columns that tell its members apart, and then its versions."""
+        return (*self.each, *filter(None, [self.columns.version]))
 
     @property
     def knows_maturity(self) -> bool:
@@ -167,7 +176,23 @@ class Monitor(Model):
             settings[f"columns.{role}"] = getattr(self.columns, role)
         for key in ("aggregate", "value"):
             settings[f"outcomes.{key}"] = getattr(self.outcomes, key, None)
-        return settings
+        return settings | (
+            {"columns.version": self.columns.version} if self.columns.version else {}
+        )
+
+    def under(self, settings: dict[str, Any]) -> Self:
+        """As it was for an epoch with these `evidence_settings`, but for its early warning."""
+        document = self.model_dump(exclude_unset=True, by_alias=True, exclude={"early"})
+        document.update(source=self.source, notify=self.notify)
+        if not settings["outcomes.aggregate"]:
+            document["outcomes"] = None
+        for path, value in (dict.fromkeys(self.evidence_settings()) | settings).items():
+            section, _, key = path.rpartition(".")
+            place = (document.get(section) or {}) if section else document
+            place.pop(key, None) if value is None else place.update({key: value})
+        if document["columns"].get("challenger") == settings["columns.prediction"]:
+            document["columns"]["challenger"] = None
+        return self.model_validate(document)
 
 
 class FileMonitor(Monitor):

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from calib_monitor.config import Monitor, SourceConfig
-from calib_monitor.sources.base import Source
+from calib_monitor.sources.base import Source, WholeSource
 
 __all__ = ["Source", "open_source", "peek"]
 
@@ -15,7 +15,7 @@ __all__ = ["Source", "open_source", "peek"]
 
 
 @contextmanager
-def open_source(monitor: Monitor, folder: Path) -> Iterator[Source]:
+def open_source(monitor: Monitor, folder: Path) -> Iterator[WholeSource]:
     """The monitor's source, with every name checked. Relative paths start at `folder`."""
     if monitor.source.file:
         from calib_monitor.sources.file import FileSource

@@ -2,13 +2,15 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import astuple, dataclass, field
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import astuple, dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from pandas.api.types import union_categoricals
 
 from calib_core.arrays import Bools, Floats, Ints
 from calib_monitor.limits import LARGEST
@@ -18,6 +20,8 @@ UNDATED_ROWS = 1000
 OUTCOME_LABELS = 50
 
 Days = NDArray[np.datetime64]
+#: A row's values in the columns that its monitor is `split_by`. A blank is None.
+Key = tuple[str | None, ...]
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,11 @@ class Totals:
     prediction: float = 0.0
     outcome: float = 0.0
     volume: float = 0.0
+
+    @classmethod
+    def of_all(cls, parts: Iterable["Totals"]) -> "Totals":
+        rows, *sums = zip(*(vars(part).values() for part in parts), strict=True)
+        return cls(sum(rows), *map(math.fsum, sums))
 
     def differences(self, other: "Totals") -> list[str]:
         """The fields that differ by more than adding in another order can explain."""
@@ -93,6 +102,24 @@ class Survey:
     #: What was assumed or left out in reading.
     notes: tuple[str, ...] = ()
 
+    @classmethod
+    def of_all(cls, parts: Collection["Survey"]) -> "Survey":
+        if len(parts) == 1:
+            return next(iter(parts))
+        sums = defaultdict(list)
+        for part in parts:
+            for period, totals in part.totals.items():
+                sums[period].append(totals)
+        labels = sum((Counter(part.outcome_labels) for part in parts), Counter[str]())
+        undated = sorted((row for part in parts for row in part.undated_rows), key=lambda x: x.id)
+        return cls(
+            {period: Totals.of_all(sums[period]) for period in sorted(sums)},
+            sum(part.undated for part in parts),
+            tuple(undated[:UNDATED_ROWS]),
+            dict(labels.most_common(OUTCOME_LABELS)),
+            next((part.notes for part in parts), ()),
+        )
+
 
 @dataclass(frozen=True)
 class Events:
@@ -140,6 +167,14 @@ def paired_events(
 Triangle = Mapping[tuple[Period, Period | None], float]
 
 
+def joint_triangle(parts: Iterable[Triangle]) -> Triangle:
+    cells: dict[tuple[Period, Period | None], float] = defaultdict(float)
+    for part in parts:
+        for cell, events in part.items():
+            cells[cell] += events
+    return dict(cells)
+
+
 @dataclass(frozen=True)
 class Rows:
     """Rows as they were read, before the quality gate. All parts share one range index."""
@@ -168,6 +203,45 @@ class Rows:
     summands: Mapping[str, Floats] = field(default_factory=dict)
     #: For each period that was asked for, what the source's latest survey found.
     surveyed: Sequence[Totals] = ()
+    #: The columns that the monitor is `split_by`, as text.
+    keys: pd.DataFrame | None = None
+
+    def by_key(self) -> dict[Key, Ints]:
+        """The positions of the rows that have each key."""
+        if self.keys is None:
+            return {(): np.arange(len(self.period))}
+        groups = self.keys.groupby(list(self.keys), dropna=False, sort=False).ngroup()
+        found = [np.asarray(rows) for rows in groups.groupby(groups).indices.values()]
+        firsts = self.keys.iloc[[rows[0] for rows in found]].to_numpy(object)
+        keys = (tuple(x if isinstance(x, str) else None for x in first) for first in firsts)
+        return dict(zip(keys, found, strict=True))
+
+    def take(self, chosen: Ints) -> "Rows":
+        """The rows at these positions, numbered afresh."""
+        renumbered = np.full(len(self.period), -1)
+        renumbered[chosen] = np.arange(len(chosen))
+
+        def part(frame: pd.DataFrame) -> pd.DataFrame:
+            return frame.take(chosen).reset_index(drop=True)
+
+        texts = {role: x.set_axis(renumbered[x.index]) for role, x in self.unreadable.items()}
+        if events := self.events:
+            events = replace(events, row=renumbered[events.row])
+            events = events.only(events.row >= 0)
+        return Rows(
+            ids=part(self.ids),
+            period=self.period[chosen],
+            numbers=part(self.numbers),
+            unreadable={role: text[text.index >= 0] for role, text in texts.items()},
+            labels=part(self.labels),
+            extra=part(self.extra),
+            places=None if self.places is None else self.places[chosen],
+            broken={int(renumbered[n]): x for n, x in self.broken.items() if renumbered[n] >= 0},
+            events=events and events.only(np.argsort(events.row, kind="stable")),
+            files=None if self.files is None else self.files[chosen],
+            summands={role: values[chosen] for role, values in self.summands.items()},
+            keys=None if self.keys is None else part(self.keys),
+        )
 
     def summed(self) -> list[Floats]:
         """For each field of `Totals`, what each row adds to it."""
@@ -223,3 +297,51 @@ class Source(Protocol):
 
     def triangle(self, since: Period | None) -> Triangle:
         """The events of the rows from `since` on, counted without fetching the rows."""
+
+
+class WholeSource(Source, Protocol):
+    """A database or files, with the rows of every member and version."""
+
+    def surveys(self, since: Period | None) -> Mapping[Key, Survey]: ...
+
+    def triangles(self, since: Period | None) -> Mapping[Key, Triangle]: ...
+
+
+def joined(pieces: Sequence[Rows]) -> Rows:
+    if len(pieces := [x for x in pieces if len(x.period)] or pieces[:1]) == 1:
+        return pieces[0]
+    starts = np.cumsum([0, *(len(piece.period) for piece in pieces[:-1])]).tolist()
+    placed, first = list(zip(starts, pieces, strict=True)), pieces[0]
+
+    def frame(name: str) -> pd.DataFrame:
+        frames: list[pd.DataFrame] = [getattr(piece, name) for piece in pieces]
+        return pd.concat(frames, ignore_index=True)
+
+    unreadable = defaultdict(list)
+    for start, piece in placed:
+        for role, text in piece.unreadable.items():
+            unreadable[role].append(text.set_axis(text.index + start))
+    timed = [replace(p.events, row=p.events.row + start) for start, p in placed if p.events]
+    columns = zip(*(vars(events).values() for events in timed), strict=True)
+    places = [piece.places for piece in pieces if piece.places is not None]
+    files = [piece.files for piece in pieces if piece.files is not None]
+    summands = {
+        role: np.concatenate(
+            [x.summands.get(role, countable(x.numbers[role].to_numpy())) for x in pieces]
+        )
+        for role in {role for piece in pieces for role in piece.summands}
+    }
+    return Rows(
+        ids=frame("ids"),
+        period=np.concatenate([piece.period for piece in pieces]),
+        numbers=frame("numbers"),
+        unreadable={role: pd.concat(texts) for role, texts in unreadable.items()},
+        labels=frame("labels"),
+        extra=frame("extra"),
+        places=np.concatenate(places) if places else None,
+        broken={start + row: why for start, piece in placed for row, why in piece.broken.items()},
+        events=Events(*map(np.concatenate, columns)) if timed else None,
+        files=union_categoricals(files) if files else None,
+        summands=summands,
+        keys=None if first.keys is None else frame("keys"),
+    )

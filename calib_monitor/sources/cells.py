@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from calib_core.arrays import Floats, Ints
+from calib_monitor.sources.base import Key
 
 YES_WORDS = ("true", "t", "yes", "y")
 NO_WORDS = ("false", "f", "no", "n")
@@ -24,6 +25,11 @@ def as_text(value: object) -> str | None:
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**63:
         return str(int(value))
     return str(value)
+
+
+def key_of(values: Sequence[object]) -> Key:
+    """As `labels` spells each."""
+    return tuple((as_text(value) or "").strip() or None for value in values)
 
 
 def _texts(values: Sequence[object]) -> pa.Array:

@@ -1,6 +1,6 @@
 """A monitor's rows in a file or a folder, with their outcomes there or in a second one."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -15,7 +15,7 @@ from calib_monitor.files.folder import Folder, Part, find_folder, stack
 from calib_monitor.files.reading import read_parts
 from calib_monitor.numbers import listing
 from calib_monitor.periods import Period
-from calib_monitor.sources.base import Rows, Survey, Triangle
+from calib_monitor.sources.base import Key, Rows, Survey, Triangle, joint_triangle
 from calib_monitor.sources.file_contents import Contents
 from calib_monitor.sources.file_join import OutcomeTable
 
@@ -50,9 +50,17 @@ class FileSource:
     def survey(self, since: Period | None) -> Survey:
         return self._current().survey(since)
 
+    def surveys(self, since: Period | None) -> Mapping[Key, Survey]:
+        return self._current().surveys(since)
+
     def triangle(self, since: Period | None) -> Triangle:
-        cells = self._current().triangle
-        return {cell: count for cell, count in cells.items() if since is None or cell[0] >= since}
+        return joint_triangle(self.triangles(since).values())
+
+    def triangles(self, since: Period | None) -> Mapping[Key, Triangle]:
+        return {
+            key: {cell: count for cell, count in cells.items() if since is None or cell[0] >= since}
+            for key, cells in self._current().triangles.items()
+        }
 
     def read(self, periods: Sequence[Period], *, events: bool = False) -> Rows:
         rows = self._current().rows(periods)
@@ -112,7 +120,7 @@ class FileSource:
 def wanted_columns(monitor: Monitor) -> list[str]:
     columns = monitor.columns
     wanted = [*columns.id, columns.time, *columns.numbers.values(), *monitor.segments]
-    return [*wanted, *filter(None, [columns.outcome_time])]
+    return [*wanted, *filter(None, [columns.outcome_time]), *monitor.split_by]
 
 
 def _listed(paths: Sequence[Path]) -> set[Part]:

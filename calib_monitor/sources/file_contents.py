@@ -5,12 +5,11 @@ import pickle
 import tempfile
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import astuple, replace
+from dataclasses import dataclass, field, replace
 from typing import IO
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import union_categoricals
 
 from calib_core.arrays import Ints
 from calib_monitor.config import Monitor
@@ -18,11 +17,27 @@ from calib_monitor.errors import OperationalError
 from calib_monitor.files import Table
 from calib_monitor.periods import Period, now
 from calib_monitor.sources import base, file_rows
-from calib_monitor.sources.base import BadRow, Events, Rows, Survey, Totals
+from calib_monitor.sources.base import BadRow, Key, Rows, Survey, Totals
 from calib_monitor.sources.file_join import OutcomeTable, join_outcomes
 
 #: The most notes of a folder that is read in several chunks.
 _NOTES = 10
+
+
+@dataclass
+class _Part:
+    """What the rows with one key add up to."""
+
+    totals: dict[Period, Totals] = field(default_factory=dict)
+    labels: dict[Period, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
+    undated: int = 0
+    undated_rows: list[BadRow] = field(default_factory=list)
+
+    def survey(self, since: Period | None, notes: tuple[str, ...]) -> Survey:
+        totals = {p: self.totals[p] for p in sorted(self.totals) if since is None or p >= since}
+        labels = sum((self.labels[period] for period in totals), Counter[str]())
+        commonest = dict(labels.most_common(base.OUTCOME_LABELS))
+        return Survey(totals, self.undated, tuple(self.undated_rows), commonest, notes)
 
 
 class Contents:
@@ -32,11 +47,11 @@ class Contents:
     def __init__(self, monitor: Monitor) -> None:
         self._monitor = monitor
         self.notes: dict[str, None] = {}
-        self.triangle: dict[tuple[Period, Period | None], float] = defaultdict(float)
+        self.triangles: dict[Key, dict[tuple[Period, Period | None], float]] = defaultdict(
+            lambda: defaultdict(float)
+        )
+        self._parts: dict[Key, _Part] = defaultdict(_Part)
         self._totals: dict[Period, Totals] = {}
-        self._labels: dict[Period, Counter[str]] = defaultdict(Counter)
-        self._undated = 0
-        self._undated_rows: list[BadRow] = []
         self._latest: Rows | None = None
         #: The positions of each period's rows there.
         self._members: dict[Period, Ints] = {}
@@ -60,7 +75,8 @@ class Contents:
         rows = file_rows.rows_of(table, columns.id, roles, monitor.segments, extra, monitor.event)
         days = table.days(time, zone) if time else np.full(len(table), np.datetime64(now().date()))
         periods, position = file_rows.divide(days, monitor.period)
-        rows = replace(rows, period=position)
+        keys = pd.DataFrame({at: table.labels(name) for at, name in enumerate(monitor.split_by)})
+        rows = replace(rows, period=position, keys=keys if monitor.split_by else None)
         notes = [*table.notes, *file_rows.reading_remarks(table, rows, roles, time, monitor.period)]
         if outcomes:
             rows = join_outcomes(rows, periods, table, outcomes, monitor)
@@ -71,34 +87,46 @@ class Contents:
                 table.days(columns.outcome_time, zone),
             )
             rows = replace(rows, events=base.own_events(own, base.countable(own), known_on, days))
-        if monitor.event and columns.outcome:
-            found = file_rows.outcome_labels(table, columns.outcome, position)
-            for at, period in enumerate(periods):
-                self._labels[period] += found[at]
         self.notes |= dict.fromkeys(notes)
-        undated = file_rows.undated_rows(rows, table, time) if time else []
-        self._undated += len(undated)
-        both = sorted([*self._undated_rows, *undated], key=lambda row: row.id)
-        self._undated_rows = both[: base.UNDATED_ROWS]
-        self._count(rows, periods)
+        self._count(table, rows, periods)
         return rows, periods
 
-    def _count(self, rows: Rows, periods: Sequence[Period]) -> None:
-        members, terms = pd.Series(rows.period).groupby(rows.period).indices, rows.summed()[1:]
-        self._latest = rows
-        for position, period in enumerate(periods):
-            own = self._members[period] = np.asarray(members[position])
-            count, *sums = astuple(self._totals.get(period, Totals()))
-            added = (
-                [so_far, *line[own].tolist()] for so_far, line in zip(sums, terms, strict=True)
-            )
-            self._totals[period] = Totals(count + len(own), *map(math.fsum, added))
+    def _count(self, table: Table, rows: Rows, periods: Sequence[Period]) -> None:
+        monitor, terms, self._latest = self._monitor, rows.summed()[1:], rows
+        self._members = _by_period(rows.period, periods)
+        time, outcome = monitor.columns.time, monitor.columns.outcome
+        undated = file_rows.undated_rows(rows, table, time) if time else {}
+        labels = table.labels(outcome) if monitor.event and outcome else None
+        numbers, keys = np.zeros(len(rows.period), np.int64), rows.by_key()
+        for number, (key, members) in enumerate(keys.items()):
+            part, numbers[members], position = self._parts[key], number, rows.period[members]
+            for period, among in (_by_period(position, periods) if key else self._members).items():
+                own = members[among]
+                new = Totals(len(own), *(math.fsum(line[own].tolist()) for line in terms))
+                for totals in (part.totals, self._totals):
+                    totals[period] = Totals.of_all([totals.get(period, Totals()), new])
+                for label, count in (
+                    () if labels is None else labels.iloc[own].value_counts().items()
+                ):
+                    part.labels[period][base.label_of(str(label))] += count
+            lost = [undated[row] for row in members[position < 0].tolist()]
+            part.undated += len(lost)
+            part.undated_rows = sorted(part.undated_rows + lost, key=lambda row: row.id)[
+                : base.UNDATED_ROWS
+            ]
         if events := rows.events:
-            later, known = file_rows.divide(events.known_on, self._monitor.period)
-            cells = pd.Series(events.count).groupby([rows.period[events.row], known]).sum()
-            for (row, column), count in zip(cells.index, cells.tolist(), strict=True):
+            (later, known), names = file_rows.divide(events.known_on, monitor.period), list(keys)
+            cells = (
+                pd.Series(events.count)
+                .groupby([numbers[events.row], rows.period[events.row], known])
+                .sum()
+            )
+            for (number, row, column), events_there in zip(
+                cells.index, cells.tolist(), strict=True
+            ):
                 if row >= 0:
-                    self.triangle[periods[row], later[column] if column >= 0 else None] += count
+                    cell = periods[row], later[column] if column >= 0 else None
+                    self.triangles[names[number]][cell] += events_there
 
     def _shelve(self) -> None:
         try:
@@ -114,18 +142,17 @@ class Contents:
             ) from None
         self._latest, self._members = None, {}
 
-    def survey(self, since: Period | None) -> Survey:
-        totals = {p: self._totals[p] for p in sorted(self._totals) if since is None or p >= since}
-        labels = sum((self._labels[period] for period in totals), Counter[str]())
-        commonest = dict(labels.most_common(base.OUTCOME_LABELS))
+    def surveys(self, since: Period | None) -> dict[Key, Survey]:
         notes = tuple(self.notes)[: _NOTES if self._shelf else None]
-        return Survey(totals, self._undated, tuple(self._undated_rows), commonest, notes)
+        return {key: part.survey(since, notes) for key, part in self._parts.items()}
+
+    def survey(self, since: Period | None) -> Survey:
+        return Survey.of_all(self.surveys(since).values())
 
     def rows(self, periods: Sequence[Period], *, eventful: bool = False) -> Rows:
         pieces = [_eventful(piece) if eventful else piece for piece in self._pieces(periods)]
-        pieces = [piece for piece in pieces if len(piece.period)] or pieces[:1]
         surveyed = [self._totals.get(period, Totals()) for period in periods]
-        return replace(_joined(pieces) if pieces[1:] else pieces[0], surveyed=surveyed)
+        return replace(base.joined(pieces), surveyed=surveyed)
 
     def _pieces(self, periods: Sequence[Period]) -> Iterator[Rows]:
         for position, period in enumerate(periods):
@@ -141,68 +168,16 @@ class Contents:
         none = np.empty(0, dtype=np.int64)
         members = [self._members.get(period, none) for period in periods]
         position = np.repeat(np.arange(len(members)), [len(own) for own in members])
-        return replace(_take(self._latest, np.concatenate([none, *members])), period=position)
+        return replace(self._latest.take(np.concatenate([none, *members])), period=position)
 
 
-def _take(rows: Rows, chosen: Ints) -> Rows:
-    """The rows at these positions, numbered afresh."""
-    renumbered = np.full(len(rows.period), -1)
-    renumbered[chosen] = np.arange(len(chosen))
-
-    def part(frame: pd.DataFrame) -> pd.DataFrame:
-        return frame.take(chosen).reset_index(drop=True)
-
-    texts = {role: text.set_axis(renumbered[text.index]) for role, text in rows.unreadable.items()}
-    return Rows(
-        ids=part(rows.ids),
-        period=rows.period[chosen],
-        numbers=part(rows.numbers),
-        unreadable={role: text[text.index >= 0] for role, text in texts.items()},
-        labels=part(rows.labels),
-        extra=part(rows.extra),
-        places=None if rows.places is None else rows.places[chosen],
-        broken={int(renumbered[n]): why for n, why in rows.broken.items() if renumbered[n] >= 0},
-        events=rows.events and _renumbered(rows.events, renumbered),
-        files=None if rows.files is None else rows.files[chosen],
-    )
-
-
-def _renumbered(events: Events, positions: Ints) -> Events:
-    events = replace(events, row=positions[events.row])
-    events = events.only(events.row >= 0)
-    return events.only(np.argsort(events.row, kind="stable"))
+def _by_period(position: Ints, periods: Sequence[Period]) -> dict[Period, Ints]:
+    found = pd.Series(position).groupby(position).indices
+    return {periods[at]: np.asarray(found[at]) for at in range(len(periods)) if at in found}
 
 
 def _eventful(rows: Rows) -> Rows:
     """Those that have an event, or an outcome that cannot be read."""
     assert rows.events is not None
     unreadable = rows.unreadable.get("outcome", pd.Series()).index.to_numpy(np.int64)
-    return _take(rows, np.union1d(rows.events.row, unreadable))
-
-
-def _joined(pieces: Sequence[Rows]) -> Rows:
-    starts = np.cumsum([0, *(len(piece.period) for piece in pieces[:-1])]).tolist()
-    placed = list(zip(starts, pieces, strict=True))
-
-    def frame(name: str) -> pd.DataFrame:
-        frames: list[pd.DataFrame] = [getattr(piece, name) for piece in pieces]
-        return pd.concat(frames, ignore_index=True)
-
-    unreadable = defaultdict(list)
-    for start, piece in placed:
-        for role, text in piece.unreadable.items():
-            unreadable[role].append(text.set_axis(text.index + start))
-    timed = [replace(p.events, row=p.events.row + start) for start, p in placed if p.events]
-    columns = zip(*(vars(events).values() for events in timed), strict=True)
-    return Rows(
-        ids=frame("ids"),
-        period=np.concatenate([piece.period for piece in pieces]),
-        numbers=frame("numbers"),
-        unreadable={role: pd.concat(texts) for role, texts in unreadable.items()},
-        labels=frame("labels"),
-        extra=frame("extra"),
-        places=np.concatenate([piece.places for piece in pieces if piece.places is not None]),
-        broken={start + row: why for start, piece in placed for row, why in piece.broken.items()},
-        events=Events(*map(np.concatenate, columns)) if timed else None,
-        files=union_categoricals([piece.files for piece in pieces if piece.files is not None]),
-    )
+    return rows.take(np.union1d(rows.events.row, unreadable))

@@ -1,6 +1,5 @@
 """From a file's table to the rows that the quality gate takes."""
 
-from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -66,15 +65,6 @@ def _numbers(table: Table, role: str, name: str, event: Sequence[str]) -> Floats
     return table.numbers(name, words=role == "outcome", dashes=not predicted)
 
 
-def outcome_labels(table: Table, name: str, position: Ints) -> dict[int, Counter[str]]:
-    """The rows of each label, by the position of their period."""
-    frame = pd.DataFrame({"position": position, "label": table.labels(name)})
-    found: dict[int, Counter[str]] = defaultdict(Counter)
-    for at, label, rows in frame.value_counts().reset_index().itertuples(index=False):
-        found[at][base.label_of(label)] += rows
-    return found
-
-
 def reading_remarks(
     table: Table, rows: Rows, roles: Mapping[str, str], time: str | None, kind: PeriodKind
 ) -> list[str]:
@@ -130,10 +120,10 @@ def undated_reasons(table: Table, column: str, position: Ints) -> dict[int, str]
     }
 
 
-def undated_rows(rows: Rows, table: Table, column: str) -> list[BadRow]:
+def undated_rows(rows: Rows, table: Table, column: str) -> dict[int, BadRow]:
     reasons = undated_reasons(table, column, rows.period)
     ids = rows.ids.iloc[list(reasons)].fillna("").to_numpy(dtype=object)
-    return [
-        BadRow(row_name(key) if any(key) else place_of(rows, row), rows.broken.get(row, why))
+    return {
+        row: BadRow(row_name(key) if any(key) else place_of(rows, row), rows.broken.get(row, why))
         for (row, why), key in zip(reasons.items(), ids, strict=True)
-    ]
+    }

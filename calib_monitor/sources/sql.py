@@ -2,8 +2,9 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from itertools import chain, groupby
 from operator import itemgetter
 from typing import Any
@@ -19,7 +20,7 @@ from calib_monitor.limits import LARGEST
 from calib_monitor.periods import Period
 from calib_monitor.sources import base, cells
 from calib_monitor.sources.arrow import read_arrow
-from calib_monitor.sources.base import BadRow, Rows, Survey, Totals, Triangle, row_name
+from calib_monitor.sources.base import BadRow, Key, Rows, Survey, Totals, Triangle, row_name
 from calib_monitor.sources.database import Chunks, Database
 from calib_monitor.sources.dialects import Kind
 from calib_monitor.sources.relations import Select
@@ -48,30 +49,44 @@ class SqlSource:
         database.use(lambda connection: connection.execute(probe).close(), place, ConfigError)
 
     def survey(self, since: Period | None) -> Survey:
+        return Survey.of_all(self.surveys(since).values())
+
+    def surveys(self, since: Period | None) -> Mapping[Key, Survey]:
         self._refuse_ambiguity()
-        statements, rows = self._statements, self._database.rows
-        groups: dict[Period, list[Sequence[Any]]] = defaultdict(list)
-        undated: Counter[object] = Counter()
-        labels: Counter[str] = Counter()
-        for slot, *group in rows(statements.totals(since.start if since else None)):
+        statements, rows, width = self._statements, self._database.rows, len(self._statements.keys)
+        groups: dict[Key, dict[Period, list[Sequence[Any]]]] = defaultdict(
+            lambda: defaultdict(list)
+        )
+        undated: dict[Key, Counter[object]] = defaultdict(Counter)
+        labels: dict[Key, Counter[str]] = defaultdict(Counter)
+        period_of = cache(self._slots.period)
+        for slot, *line in rows(statements.totals(since.start if since else None)):
+            key, group = cells.key_of(line[:width]), line[width:]
             spelled = group.pop(0) if statements.statuses else None
-            status = base.label_of(cells.as_text(spelled) or "")
-            is_event = base.plain(status) in self._event
+            status = "" if spelled is None else base.label_of(cells.as_text(spelled) or "")
+            is_event = bool(status) and base.plain(status) in self._event
             if spelled is not None and not is_event:
                 self._quiet.add(spelled)
-            if (period := self._slots.period(slot)) is None:
-                undated[slot] += group[0]
+            if (period := period_of(slot)) is None:
+                undated[key][slot] += group[0]
             elif not (since and period < since):
-                groups[period].append((is_event, *group))
-                labels[status] += group[0]
-        for slot, count in rows(statements.counts_before(since.start)) if since else ():
-            if self._slots.period(slot) is None:
-                undated[slot] += count
-        totals = {period: self._added(groups[period]) for period in sorted(groups)}
-        self._surveyed |= totals
-        del labels[""]
-        commonest = dict(labels.most_common(base.OUTCOME_LABELS))
-        return Survey(totals, undated.total(), self._undated_rows(set(undated)), commonest)
+                groups[key][period].append((is_event, *group))
+                labels[key][status] += group[0] * bool(status)
+        for slot, *values, count in rows(statements.counts_before(since.start)) if since else ():
+            if period_of(slot) is None:
+                undated[cells.key_of(values)][slot] += count
+        examples = self._undated_rows({slot for slots in undated.values() for slot in slots})
+        found = {
+            key: Survey(
+                {period: self._added(groups[key][period]) for period in sorted(groups[key])},
+                undated[key].total(),
+                tuple(examples[key]),
+                dict((+labels[key]).most_common(base.OUTCOME_LABELS)),
+            )
+            for key in {*groups, *undated}
+        }
+        self._surveyed |= Survey.of_all(found.values()).totals
+        return found
 
     def _added(self, groups: Sequence[Sequence[Any]]) -> Totals:
         is_event, counts, *parts = zip(*groups, strict=True)
@@ -83,16 +98,15 @@ class SqlSource:
         volume = sums.get("exposure", sums.get("weight", float(sum(counts))))
         return Totals(sum(counts), sums["prediction"], outcome, volume)
 
-    def _undated_rows(self, slots: set[object]) -> tuple[BadRow, ...]:
-        if not slots:
-            return ()
+    def _undated_rows(self, slots: set[object]) -> Mapping[Key, list[BadRow]]:
+        found, width = defaultdict(list), len(self._statements.keys)
         sought = sorted(slots - {None}, key=str)[: self._database.dialect.most_values]
-        found = self._database.rows(self._statements.undated(sought, base.UNDATED_ROWS))
-        column, example = self._monitor.columns.time, self._slots.example
-        return tuple(
-            BadRow(row_name(map(cells.as_text, ids)), base.undated_reason(column, time, example))
-            for *ids, time in found
-        )
+        query = self._statements.undated(sought, base.UNDATED_ROWS)
+        for *values, time in self._database.rows(query) if slots else ():
+            reason = base.undated_reason(self._monitor.columns.time, time, self._slots.example)
+            name = row_name(map(cells.as_text, values[width:]))
+            found[cells.key_of(values[:width])].append(BadRow(name, reason))
+        return found
 
     def _refuse_ambiguity(self) -> None:
         """Outcomes must not count twice. An id that repeats within a period is left to the gate."""
@@ -112,6 +126,9 @@ class SqlSource:
         self._database.stream(self._statements.recurring(), check)
 
     def triangle(self, since: Period | None) -> Triangle:
+        return base.joint_triangle(self.triangles(since).values())
+
+    def triangles(self, since: Period | None) -> Mapping[Key, Triangle]:
         if self._statements.known is None:
             return {}
         return count_triangle(self._database, self._statements, since, self._event)
@@ -172,7 +189,7 @@ class SqlSource:
     def _rows(
         self, position: Ints, ids: dict[str, Parts], fields: Iterator[Parts], extra: pd.DataFrame
     ) -> Rows:
-        """It takes the `fields` from the numbers to the labels."""
+        """It takes the `fields` from the numbers to the keys."""
         statements, index = self._statements, pd.RangeIndex(len(position))
         read = {r: cells.numbers(next(fields), words=r == "outcome") for r in statements.numbers}
         numbers = {role: values for role, (values, _) in read.items()}
@@ -180,7 +197,9 @@ class SqlSource:
         if event := self._monitor.event:
             numbers["outcome"] = base.event_outcomes(cells.labels(next(fields)), event)
         labels = {name: cells.labels(next(fields)) for name in statements.labels}
+        keys = {at: cells.labels(next(fields)) for at in range(len(statements.keys))}
         return Rows(
+            keys=pd.DataFrame(keys, index, copy=False) if keys else None,
             ids=pd.DataFrame({name: cells.ids(ids[name]) for name in ids}, index, copy=False),
             period=position,
             numbers=pd.DataFrame(numbers, copy=False),

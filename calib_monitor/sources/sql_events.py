@@ -18,7 +18,7 @@ import sqlalchemy as sa
 from calib_core.arrays import Bools
 from calib_monitor.periods import Period
 from calib_monitor.sources import cells
-from calib_monitor.sources.base import Days, Events, Triangle, paired_events, plain
+from calib_monitor.sources.base import Days, Events, Key, Triangle, paired_events, plain
 from calib_monitor.sources.database import Database
 from calib_monitor.sources.dialects import Sql, constant
 from calib_monitor.sources.relations import Select, grouped, listed, whole
@@ -101,7 +101,7 @@ def _bound(slot: object) -> Sql:
 
 def count_triangle(
     database: Database, statements: Statements, since: Period | None, event: Container[str]
-) -> Triangle:
+) -> dict[Key, Triangle]:
     """`event` has the plain labels that count."""
     earliest = statements.earliest
     join, scored = statements.join, statements.scored.sql
@@ -111,24 +111,26 @@ def count_triangle(
     origin, where = (join.outcomes.sql, []) if join else (scored, [timed])
     known = _Numbering(database, statements.known, origin, *where)
     lines = _earliest(statements, known, recent) if earliest else _each(statements, recent)
-    keys = 2 + len(statements.statuses)
+    width = len(statements.keys)
+    keys = 2 + width + len(statements.statuses)
     # Grouped first, so that each slot is worked out once, and not in every branch.
     by_slot = grouped(lines, keys).subquery()
     slot, time, *rest = by_slot.c
     numbers = [slot, time if earliest else known.number(time)]
     by_period = grouped(listed([*numbers, *rest[: keys - 2], rest[-1]], by_slot), keys)
-    triangle: dict[tuple[Period, Period | None], float] = defaultdict(float)
+    found: dict[Key, dict[tuple[Period, Period | None], float]] = {}
     written = cache(statements.slots.period)
-    for first, second, *status, _, events in database.rows(by_period):
+    for first, second, *labels, _, events in database.rows(by_period):
         period = written(first)
-        counts = all(plain(cells.as_text(label) or "") in event for label in status)
+        counts = all(plain(cells.as_text(label) or "") in event for label in labels[width:])
         if period and not (since and period < since) and counts:
+            triangle = found.setdefault(cells.key_of(labels[:width]), defaultdict(float))
             triangle[period, known.period(second)] += float(events)
-    return dict(triangle)
+    return {key: dict(triangle) for key, triangle in found.items()}
 
 
 def _each(statements: Statements, recent: Sequence[Sql]) -> Select:
-    """A row's slot, its events' slot, and then their number, or else the row's status."""
+    """A row's slot, its events' slot, its key, and then their number, or else the row's status."""
     join, slot, scored = statements.join, statements.slots.sql, statements.scored.sql
     assert statements.known is not None
     known, zero, among = statements.known.sql, constant(0), statements.dialect.among
@@ -137,15 +139,17 @@ def _each(statements: Statements, recent: Sequence[Sql]) -> Select:
         events = join.keyed([known, *values]).where(*(value != zero for value in values))
         origin, columns = join.to(grouped(events, join.width + 1))
         time, count, *_ = columns[join.width :]
-        return listed([slot, time, columns[-1]], origin, among(present(count), recent))
+        return listed(
+            [slot, time, *statements.keys, columns[-1]], origin, among(present(count), recent)
+        )
     if statements.status is not None:
-        return listed([slot, known, statements.status], scored, *recent)
+        return listed([slot, known, *statements.keys, statements.status], scored, *recent)
     outcome = statements.summand(statements.numbers["outcome"])
-    return listed([slot, known, outcome], scored, among(outcome != zero, recent))
+    return listed([slot, known, *statements.keys, outcome], scored, among(outcome != zero, recent))
 
 
 def _earliest(statements: Statements, known: _Numbering, recent: Sequence[Sql]) -> Select:
-    """For each row with events, its slot and the number of the period of the first."""
+    """For each row with events, its slot, the number of the period of the first, and its key."""
     join = statements.join
     assert join is not None
     assert statements.known is not None
@@ -154,4 +158,4 @@ def _earliest(statements: Statements, known: _Numbering, recent: Sequence[Sql]) 
     numbered = listed([*keys, known.number(time)], times)
     origin, (*_, count, first) = join.to(grouped(numbered, join.width, whole(sa.func.min)))
     condition = statements.dialect.among(present(count), recent)
-    return listed([statements.slots.sql, first], origin, condition)
+    return listed([statements.slots.sql, first, *statements.keys], origin, condition)

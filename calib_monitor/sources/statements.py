@@ -44,6 +44,11 @@ class Statements:
         self.labels = {
             name: self._label(scored.column(name, "segments")) for name in monitor.segments
         }
+        #: What the monitor is `split_by`.
+        self.keys = [
+            self._status(scored.column(name, "each" if name in monitor.each else "columns.version"))
+            for name in monitor.split_by
+        ]
         # A database that keeps its names in capitals takes them in small letters too.
         names = [*scored.kinds, *(name.lower() for name in scored.kinds if name.isupper())]
         self.extra = {
@@ -70,7 +75,7 @@ class Statements:
         return [] if self.status is None else [self.status]
 
     def rows(self, start: date, end: date) -> Select:
-        """The slot, ids, numbers, summands, status, labels and extras."""
+        """The slot, ids, numbers, summands, status, labels, keys and extras."""
         return listed(self._columns(self.numbers), self._joined, self.slots.between(start, end))
 
     def rows_with_events(
@@ -109,6 +114,7 @@ class Statements:
             *(self.summand(numbers[role]) for role in self.doubtful),
             *self.statuses,
             *self.labels.values(),
+            *self.keys,
             *events,
             *(self._value(c) if c.kind is Kind.NUMBER else c.sql for c in self.extra.values()),
         ]
@@ -117,8 +123,8 @@ class Statements:
         return [self.slots.from_about(start)] if start else []
 
     def totals(self, start: date | None) -> Select:
-        """For each slot and status: those, the count of rows, and a sum for each `summed` role."""
-        keys = [self.slots.sql, *self.statuses]
+        """For each slot, key and status: those, their rows, and a sum for each `summed` role."""
+        keys = [self.slots.sql, *self.keys, *self.statuses]
         sums = [self.summand(self.numbers[role]) for role in self.summed]
         return grouped(listed([*keys, *sums], self._joined, *self.since(start)), len(keys))
 
@@ -128,13 +134,18 @@ class Statements:
         return [role for role in roles if role in self.numbers]
 
     def counts_before(self, start: date) -> Select:
-        """For each slot that `totals` leaves out and that may be unreadable, its count of rows."""
-        slots = self.slots
-        return grouped(listed([slots.sql], self.scored.sql, slots.undated_before(start)), 1)
+        """By slot and key, the rows that `totals` leaves out and whose time may be unreadable."""
+        keys, before = [self.slots.sql, *self.keys], self.slots.undated_before(start)
+        return grouped(listed(keys, self.scored.sql, before), len(keys))
 
     def undated(self, slots: Sequence[object], most: int) -> Select:
-        """The ids and the time of the first rows that have no slot, or one of these."""
-        columns = [*self.ids.values(), self.dialect.text(self.slots.time), self.slots.sql]
+        """The key, ids and time of the first rows that have no slot, or one of these."""
+        columns = [
+            *self.keys,
+            *self.ids.values(),
+            self.dialect.text(self.slots.time),
+            self.slots.sql,
+        ]
         rows = listed(columns, self.scored.sql).subquery()
         *shown, slot = rows.c
         lists = (slots[i : i + LIST_VALUES] for i in range(0, len(slots), LIST_VALUES))
