@@ -20,6 +20,8 @@ from calib_core.curves.scores import Murphy, gini, murphy
 from calib_core.dispersion import estimate_dispersion
 from calib_core.errors import CalibwatchError, InputError, NotDefinedError
 from calib_core.families import Family
+from calib_core.pockets.pocket import Pocket
+from calib_core.pockets.search import PocketSearch
 from calib_core.sample import Sample
 from calib_core.sequential.comparison import Comparison
 from calib_core.sequential.diagnosis import Diagnosis
@@ -50,6 +52,8 @@ __all__ = [
     "Level",
     "Murphy",
     "NotDefinedError",
+    "Pocket",
+    "PocketSearch",
     "Prudence",
     "PrudenceRow",
     "RatioInterval",

@@ -1,0 +1,141 @@
+"""A period's rows against the book's own level in that period.
+
+The predictions are moved until their total is the actual one. Storms, seasons, inflation and a
+drift of the whole book then cancel, and what is left is how the rows differ from each other.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from calib_core.arrays import REAL, UNIT, Floats
+from calib_core.bets.null import Null
+from calib_core.sample import Sample
+
+#: Amounts are capped at this quantile of the period's deviations.
+CAP = 0.98
+#: The scale of amounts is learned from about this many recent rows with an outcome.
+MEMORY = 500
+
+
+def counts_events(null: Null) -> bool:
+    """Whether outcomes are bet on as they are. Others are capped and scaled first."""
+    return null.family.default_dispersion is not None
+
+
+def has_slack(null: Null) -> bool:
+    """Whether the null leaves each row's mean a range that no one factor describes."""
+    additive = null.family.prediction_range == REAL
+    return bool(null.precision or null.correlation or (additive and null.tolerance))
+
+
+def rebalanced(null: Null, sample: Sample) -> tuple[Floats, Floats]:
+    """Each row's expected total at the book's level, and how far from that it may truly lie."""
+    mean, volume, total = null.unrounded(sample.prediction), sample.volume, sample.actual
+    limits = null.family.prediction_range
+    if limits == REAL:
+        moved = mean + _shift(null, sample)
+        return volume * moved, volume * (null.precision / 2 + null.tolerance * np.abs(mean))
+    slack = np.zeros(len(mean))
+    if limits != UNIT or null.shock:
+        moved = np.minimum(mean * _ratio(total, volume @ mean), limits.high)
+    elif null.correlation:
+        # ρ is an upper bound, and the larger it truly is, the steeper the chances in one period.
+        flat, steep = (
+            _shifted(special.ndtri(mean) * slope, volume, total, special.ndtr)
+            for slope in (1, (1 - null.correlation) ** -0.5)
+        )
+        moved, slack = _given_total((flat + steep) / 2, volume), np.abs(flat - steep) / 2
+    else:
+        moved = _shifted(special.logit(mean), volume, total, special.expit)
+        moved = _given_total(moved, volume) if null.family.counts else moved
+    if null.precision:
+        slack += moved * null.precision / 2 / mean
+    return volume * moved, volume * slack
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Recent sums of squared deviations and of what was due, whose ratio is a dispersion."""
+
+    squares: float = 0.0
+    due: float = 0.0
+
+    def after(self, deviations: Floats, due: Floats, events: int) -> Self:
+        kept = math.exp(-events / MEMORY)
+        sums = kept * self.squares + deviations @ deviations, kept * self.due + due.sum()
+        return type(self)(*map(float, sums)) if np.isfinite(sums).all() else self
+
+
+def as_events(
+    null: Null, sample: Sample, expected: Floats, slack: Floats, scale: Scale
+) -> tuple[Floats, Scale]:
+    """Amounts as if they were counts: a line each for the outcomes, what was due, and its slack.
+
+    Rows get the weights of quasi-likelihood, and a scale on which their variance is their mean.
+    """
+    family, volume = null.family, sample.volume
+    if family.prediction_range == REAL:
+        due, deviations = volume, volume * sample.outcome - expected
+        most = np.quantile(np.abs(deviations), CAP, method="lower")
+        deviations = np.clip(deviations, -most, most)
+        deviations -= due * deviations.sum() / due.sum()
+        scale = scale.after(deviations, due, len(due))
+        unit = math.sqrt(_ratio(scale.due, scale.squares))
+        return np.array([due + unit * deviations, due, unit * slack]), scale
+    mean = null.unrounded(sample.prediction)
+    weight = np.where(mean > 0, mean / family.variance(mean), 0.0)
+    actual, due = weight * volume * sample.outcome, weight * volume * mean
+    events = actual != 0
+    if events.any() and not family.counts:
+        # The level comes from capped outcomes too, or one huge claim would set every row's cap.
+        for _ in range(2):
+            level = due * _ratio(actual.sum(), due.sum())
+            most = np.quantile(np.abs(actual - level)[events], CAP, method="lower")
+            whole = weight * volume * sample.outcome
+            actual = np.clip(whole, np.minimum(level - most, 0), level + most)
+    due = due * _ratio(actual.sum(), due.sum())
+    scale = scale.after(actual - due, due, int(events.sum()))
+    slack = np.where(expected > 0, slack * due / expected, 0.0)
+    lines = np.array([actual, due, slack]) * (actual.sum() > 0)
+    return lines * _ratio(scale.due, scale.squares), scale
+
+
+def _ratio(above: Floats | float, below: Floats | float) -> float:
+    return float(above / below) if below > 0 else 0.0
+
+
+def _shift(null: Null, sample: Sample) -> Floats:
+    """The book's mean error, and under a shock also the part that grows with the prediction."""
+    error, volume = sample.outcome - sample.prediction, sample.volume
+    centred = sample.prediction - np.average(sample.prediction, weights=volume)
+    slope = _ratio(volume @ (centred * error), volume @ centred**2) if null.shock else 0.0
+    return np.asarray(np.average(error, weights=volume) + slope * centred)
+
+
+def _shifted(
+    linear: Floats, volume: Floats, total: float, inverse: Callable[[Floats], Floats]
+) -> Floats:
+    """The chances after the one shift on the link's scale that makes their total right."""
+    from scipy.optimize import brentq
+
+    def excess(shift: float) -> float:
+        return float(volume @ inverse(linear + shift)) - total
+
+    for reach in (0.25, 2.0, 60.0):
+        low, high = excess(-reach), excess(reach)
+        if low < 0 < high:
+            return inverse(linear + brentq(excess, -reach, reach, xtol=1e-7))
+    return inverse(linear + (-reach if low >= 0 else reach))
+
+
+def _given_total(chance: Floats, trials: Floats) -> Floats:
+    """Hájek's step from independent chances to those given their total, for small periods."""
+    variance = chance * (1 - chance)
+    spread = float(trials @ variance)
+    middle = _ratio(trials @ (variance * chance), spread)
+    return chance + variance * (chance - middle) / max(spread, 1.0)
