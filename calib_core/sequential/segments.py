@@ -1,29 +1,30 @@
 """One e-process for each level of some columns, with one guarantee over them all."""
 
 import math
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
-from typing import Self
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self, TypeGuard
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from calib_core.arrays import Ints, as_count
-from calib_core.bets.cells import FINE_CELLS
-from calib_core.bets.clustering import Clustering
-from calib_core.bets.design import SEGMENT, Design
+from calib_core.arrays import as_count
+from calib_core.bets.design import SEGMENT
 from calib_core.bets.dispersion import DispersionEstimate
 from calib_core.bets.null import Direction, Null
-from calib_core.errors import InputError
 from calib_core.families import Family, as_family
+from calib_core.features import Feature, Frame, as_names
+from calib_core.pockets.rebalancing import Scale, counts_events
 from calib_core.sample import Dispersion, Sample
 from calib_core.sequential.diagnosis import Diagnosis
-from calib_core.sequential.labels import rows_by_level
+from calib_core.sequential.labels import Labels, crossed, rows_by_level
 from calib_core.sequential.overlap import OverlapProcesses, replaced
-from calib_core.sequential.segment_bets import after_together, can_join
+from calib_core.sequential.segment_contrast import Contrast, PeriodContrast
+from calib_core.sequential.segment_period import Segment, SegmentPeriod
 from calib_core.sequential.settings import Settings, Strategy, period_name
-from calib_core.sequential.state import SequentialTest
+from calib_core.sequential.state import ADDED, SequentialTest
+
+#: Each is a column's name, or the names of some to cross.
+Columns = Iterable[str | Sequence[str]]
 
 
 @dataclass(frozen=True)
@@ -39,18 +40,10 @@ class Level:
     log_threshold: float
     alarmed: bool
     diagnosis: Diagnosis | None
-
-
-@dataclass(frozen=True)
-class _Segment:
-    column: str
-    level: str | None
-    log_threshold: float
-    #: It appeared after the first period.
-    newcomer: bool
-    estimates: tuple[DispersionEstimate, ...]
-    strands: OverlapProcesses
-    rows: int = 0
+    #: `expected`, moved to the whole book's level in each period.
+    expected_at_book: float = 0.0
+    #: Evidence that it is further off than the book, in the same periods and direction.
+    log_e_beyond_book: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -60,20 +53,34 @@ class _State:
     max_levels: int
     estimates: tuple[DispersionEstimate, ...]
     periods: int = 0
-    segments: tuple[_Segment, ...] = ()
+    segments: tuple[Segment, ...] = ()
     #: The share of a column's α that is kept for newcomers. The first `patience` get half of it.
     reserve: float = 0.25
     patience: int = 5
+    #: The columns that each crossing is made of.
+    crossings: tuple[tuple[str, ...], ...] = field(default=(), metadata=ADDED)
+    #: Whether numbers with many values are to be banded, and the bands of those that are.
+    banding: bool = field(default=False, metadata=ADDED)
+    bands: tuple[Feature, ...] = field(default=(), metadata=ADDED)
+    scale: Scale = field(default=Scale(), metadata=ADDED)
 
     def __post_init__(self) -> None:
         for segment in self.segments:
             segment.strands.check(self.settings)
 
     @classmethod
-    def initial(cls, settings: Settings, columns: Iterable[str], max_levels: int) -> Self:
+    def initial(cls, settings: Settings, columns: Columns, max_levels: int, banding: bool) -> Self:
         estimates = (settings.first_estimate,) * settings.overlap
         most = as_count("max_levels", max_levels)
-        return cls(replace(settings, design=SEGMENT), _as_columns(columns), most, estimates)
+        listed = isinstance(columns, Iterable) and not isinstance(columns, str)
+        given: list[Any] = list(columns) if listed else [columns]
+        crossings = tuple(as_names("a crossing", own) for own in given if _is_crossing(own))
+        names = [crossed(own) if _is_crossing(own) else own for own in given]
+        state = cls(replace(settings, design=SEGMENT), as_names("columns", names), most, estimates)
+        return replace(state, crossings=crossings, banding=banding)
+
+    def parts(self, column: str) -> tuple[str, ...]:
+        return next((own for own in self.crossings if crossed(own) == column), (column,))
 
     def log_threshold(self, column: str, arrivals: int) -> float:
         """The threshold for each of some levels that arrive together. Shares sum to at most α."""
@@ -93,8 +100,9 @@ class SegmentedEProcess(SequentialTest[_State]):
 
     The columns share α equally. Within one, the levels of the first period share three quarters,
     and later ones get shrinking shares of the rest. Labels must be known when the prediction is
-    made. A column with more than `max_levels` levels is refused. Other options are as in
-    `EProcess`.
+    made. A list among the `columns` is crossed. Beyond `max_levels`, the smallest levels are
+    pooled as "(other)". With `bands`, a number with many values is cut at the quantiles of its
+    first rows; without, only if it has more than `max_levels`. Other options are as in `EProcess`.
 
     >>> process = SegmentedEProcess("bernoulli", columns=["grade"])
     >>> sample = Sample("bernoulli", [0.1] * 100, [0, 1] * 50)
@@ -109,8 +117,9 @@ class SegmentedEProcess(SequentialTest[_State]):
         self,
         family: str | Family,
         *,
-        columns: Iterable[str],
+        columns: Columns,
         max_levels: int = 200,
+        bands: bool = False,
         alpha: float = 0.05,
         tolerance: float = 0.0,
         direction: Direction = "both",
@@ -126,46 +135,63 @@ class SegmentedEProcess(SequentialTest[_State]):
         kind = as_family(family, power)
         null = Null.of(kind, tolerance, direction, precision, shock, correlation, overlap)
         settings = Settings.of(null, alpha, horizon, dispersion, strategy)
-        self._state = _State.initial(settings, columns, max_levels)
+        self._state = _State.initial(settings, columns, max_levels, bands)
 
     @classmethod
-    def under(cls, settings: Settings, columns: Iterable[str], max_levels: int) -> Self:
-        return cls._holding(_State.initial(settings, columns, max_levels))
+    def under(
+        cls, settings: Settings, columns: Columns, max_levels: int, *, bands: bool = False
+    ) -> Self:
+        return cls._holding(_State.initial(settings, columns, max_levels, bands))
 
-    def update(
-        self, sample: Sample, labels: Mapping[str, ArrayLike], label: str | None = None
-    ) -> None:
+    def update(self, sample: Sample, labels: Frame, label: str | None = None) -> None:
         """Add one period, with each row's label in each column. A failure changes nothing."""
         state, settings = self._state, self._state.settings
         estimates = tuple(settings.admit(sample, each) for each in state.estimates)
         name, strand = period_name(label, state.periods + 1), state.periods % settings.overlap
         segments = {(old.column, old.level): old for old in state.segments}
+        read = Labels(labels, sample, state.bands)
+        labelled = {old.column for old in state.segments if old.level is not None}
+        kept = {part for column in labelled for part in state.parts(column)}
+        for part in sorted({own for column in state.columns for own in state.parts(column)} - kept):
+            read.consider_bands(part, None if state.banding else state.max_levels)
         with np.errstate(all="ignore"):
             book = estimates[strand].after(sample, settings.design)
-            turn = _Turn(settings, strand, name, estimates[strand], book.suspected)
+            turn = SegmentPeriod(settings, strand, name, estimates[strand], book.suspected)
+            against = PeriodContrast(settings, sample, book, state.scale, state.periods)
             for column in state.columns:
                 known = {old.level for old in state.segments if old.column == column}
-                groups = rows_by_level(labels, column, sample, known, state.max_levels)
+                groups = rows_by_level(*read.coded(state.parts(column)), known, state.max_levels)
                 arrivals = [level for level in groups if level not in known]
                 for level in arrivals:
                     segments[column, level] = self._arrival(column, level, len(arrivals))
                 present = [segments[column, level] for level in groups]
-                for new in turn.played(present, sample, list(groups.values())):
-                    segments[column, new.level] = new
+                rows = list(groups.values())
+                contrasts = against.after(
+                    [old.contrast or Contrast.initial() for old in present], rows
+                )
+                for new, own in zip(turn.played(present, sample, rows), contrasts, strict=True):
+                    segments[column, new.level] = replace(new, contrast=own)
         ranked = sorted(
             segments.values(),
-            key=lambda new: (state.columns.index(new.column), new.level is None, new.level),
+            key=lambda new: (state.columns.index(new.column), read.rank(new.column, new.level)),
         )
         self._state = replace(
             state,
             estimates=replaced(estimates, strand, book),
             periods=state.periods + 1,
             segments=tuple(ranked),
+            bands=tuple(read.bands.values()),
+            scale=against.scale,
         )
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> Self:
+        state = super().from_json(text)._state
+        return cls._holding(replace(state, segments=tuple(_with_contrasts(state))))
 
     @property
     def levels(self) -> tuple[Level, ...]:
-        """Every level seen so far, by column and then by name, with the missing label last."""
+        """Every level seen so far, by column and then by band or name, the missing label last."""
         return tuple(map(self._report, self._state.segments))
 
     @property
@@ -180,98 +206,51 @@ class SegmentedEProcess(SequentialTest[_State]):
             f"levels={len(state.segments)}, periods={state.periods}, alarmed={self.alarmed})"
         )
 
-    def _arrival(self, column: str, level: str | None, arrivals: int) -> _Segment:
+    def _arrival(self, column: str, level: str | None, arrivals: int) -> Segment:
         state = self._state
         threshold = state.log_threshold(column, arrivals)
         strands = OverlapProcesses.initial(state.settings)
         estimates = (DispersionEstimate(None),) * state.settings.overlap
-        return _Segment(column, level, threshold, state.periods > 0, estimates, strands)
+        return Segment(column, level, threshold, state.periods > 0, estimates, strands)
 
-    def _report(self, segment: _Segment) -> Level:
+    def _report(self, segment: Segment) -> Level:
         state, strands, threshold = self._state, segment.strands, segment.log_threshold
         settings, turn = state.settings, (state.periods - 1) % state.settings.overlap
         family, design = settings.null.family, settings.design
         estimate = segment.estimates[turn].within(state.estimates[turn], family, design)
+        diagnosis = strands.diagnosis(settings, estimate.value, threshold)
+        actual, expected = strands.totals
+        above = diagnosis.actual > diagnosis.expected if diagnosis else actual > expected
+        contrast = segment.contrast or Contrast.initial()
         return Level(
             segment.column,
             segment.level,
             segment.rows,
-            *strands.totals,
+            actual,
+            expected,
             strands.log_e(settings),
             threshold,
             strands.reached(threshold),
-            strands.diagnosis(settings, estimate.value, threshold),
+            diagnosis,
+            contrast.expected,
+            contrast.log_e(above=above),
         )
 
 
-@dataclass(frozen=True)
-class _Turn:
-    """What all levels share in one period."""
-
-    settings: Settings
-    strand: int
-    name: str
-    #: The whole book's dispersion before the period, and what the period cast doubt on.
-    book: DispersionEstimate
-    suspected: float | None
-
-    def played(
-        self, segments: list[_Segment], sample: Sample, rows: list[Ints]
-    ) -> Iterator[_Segment]:
-        """Levels whose bets are of one kind are played together, and the others one by one."""
-        settings, design = self.settings, self.settings.design
-        owns = [old.estimates[self.strand].as_part_of(self.book) for old in segments]
-        afters = _estimates_after(owns, sample, rows, design)
-        ordinary, alike = not len(sample.impossible), defaultdict(list)
-        strands: dict[int, OverlapProcesses] = {}
-        for at, (old, own, after) in enumerate(zip(segments, owns, afters, strict=True)):
-            before = own.within(self.book, sample.family, design)
-            suspected = max(after.suspected or 0, self.suspected or 0) or None
-            bound = before.bound(sample.family, design)
-            joins = can_join(settings, old.strands, len(rows[at]))
-            if ordinary and joins and bound and (before.clustered or not suspected):
-                kind = before.given, before.value, bound, before.clustered
-                alike[kind, len(old.strands.timeline.ages)].append((at, before))
-            else:
-                part = sample.take(rows[at])
-                strands[at] = old.strands.after(
-                    self.strand, part, self.name, settings, before, suspected
-                )
-        for members in alike.values():
-            places = [at for at, _ in members]
-            part, level = _stacked(sample, [rows[at] for at in places])
-            olds = [segments[at].strands for at in places]
-            news = after_together(
-                olds, self.strand, part, level, self.name, settings, members[0][1]
-            )
-            strands.update(zip(places, news, strict=True))
-        for at, old in enumerate(segments):
-            estimates = replaced(old.estimates, self.strand, afters[at])
-            yield replace(
-                old, strands=strands[at], estimates=estimates, rows=old.rows + len(rows[at])
-            )
+def _with_contrasts(state: _State) -> Iterator[Segment]:
+    """An older state knows only each level's totals over all periods."""
+    phi, counts = state.estimates[0].value or 1.0, counts_events(state.settings.null)
+    for old in state.segments:
+        if old.contrast is None:
+            column = [each for each in state.segments if each.column == old.column]
+            actual, expected = map(math.fsum, zip(*(x.strands.totals for x in column), strict=True))
+            own, due = old.strands.totals
+            due *= actual / expected if expected else 1
+            sizes = (due, actual) if counts else (old.rows, sum(each.rows for each in column))
+            events, total = (size / phi / state.settings.overlap for size in sizes)
+            old = replace(old, contrast=Contrast.recalled(own, due, events, total))
+        yield old
 
 
-def _estimates_after(
-    estimates: list[DispersionEstimate], sample: Sample, rows: list[Ints], design: Design
-) -> list[DispersionEstimate]:
-    if estimates[0].clustering and max(map(len, rows)) <= FINE_CELLS:
-        found = Clustering.of_levels(*_stacked(sample, rows))
-        return [own.with_clustering(new, design) for own, new in zip(estimates, found, strict=True)]
-    return [own.after(sample.take(at), design) for own, at in zip(estimates, rows, strict=True)]
-
-
-def _stacked(sample: Sample, rows: list[Ints]) -> tuple[Sample, Ints]:
-    """The rows of some levels, and the place of each one's level."""
-    return sample.take(np.concatenate(rows)), np.repeat(np.arange(len(rows)), list(map(len, rows)))
-
-
-def _as_columns(columns: Iterable[str]) -> tuple[str, ...]:
-    names = tuple(columns) if isinstance(columns, Iterable) else ()
-    names = (columns,) if isinstance(columns, str) else names
-    if not names or not all(isinstance(name, str) for name in names):
-        raise InputError(f"columns is {columns!r}; it must name at least one column")
-    name, count = Counter(names).most_common(1)[0]
-    if count > 1:
-        raise InputError(f"columns names {name!r} twice; name each column once")
-    return names
+def _is_crossing(column: object) -> TypeGuard[Sequence[str]]:
+    return isinstance(column, list | tuple)

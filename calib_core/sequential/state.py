@@ -33,6 +33,8 @@ T = TypeVar("T")
 
 #: Raise it with any change to the fields of a state or to what they mean, and keep the old reading.
 VERSION = 2
+#: The metadata of a field that earlier states lack. Its default continues them as they were.
+ADDED = {"added": True}
 
 
 class State(Protocol):
@@ -136,7 +138,8 @@ def _typed(value: Any, kind: Any) -> Any:
     """Rebuild a value from JSON by its annotation."""
     origin, arguments = get_origin(kind), get_args(kind)
     if isinstance(kind, type) and is_dataclass(kind):
-        return kind(**{name: _typed(value[name], hint) for name, hint in _hints(kind).items()})
+        names = [own.name for own in fields(kind) if own.name in value or own.metadata != ADDED]
+        return kind(**{name: _typed(value[name], _hints(kind)[name]) for name in names})
     if origin is tuple:
         return tuple(_typed(item, arguments[0]) for item in value)
     if origin is UnionType:

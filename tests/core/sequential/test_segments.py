@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from calib_core import InputError, Sample, SegmentedEProcess
-from calib_core.sequential import segments
+from calib_core.sequential import segment_period
 
 
 def flat(rows):
@@ -72,7 +72,6 @@ def test_a_number_is_one_level_however_it_is_typed():
 @pytest.mark.parametrize(
     ("labels", "message"),
     [
-        ({"a": list("xxx"), "id": list("123")}, "'id' has 4 levels, and at most 3"),
         ({"a": list("xxx")}, "no labels for segment column 'id'"),
         ({"a": list("xxx"), "id": list("00")}, "'id' has shape .* each of the 3 rows"),
         ({"a": list("xxx"), "id": [{}, {}, {}]}, "'id' must hold text"),
@@ -149,5 +148,5 @@ def test_levels_played_together_equal_levels_played_alone(name, told, simulated,
         ]
 
     together = levels()
-    monkeypatch.setattr(segments, "can_join", lambda *_: False)
+    monkeypatch.setattr(segment_period, "can_join", lambda *_: False)
     assert together == [(pytest.approx(e), pytest.approx(total), d) for e, total, d in levels()]
