@@ -36,6 +36,9 @@ def report_sheets(view: MonitorPage) -> dict[str, pd.DataFrame]:
         "Summary": pd.DataFrame(_summary(view).items(), columns=["item", "value"]),
         "Periods": _with_ratio(_frame(view.periods)),
         "Segments": _with_ratio(pd.DataFrame(levels)),
+        "Pockets": _frame(view.pockets.pockets if view.pockets else ()).drop(
+            columns="features", errors="ignore"
+        ),
         "Audits": _with_ratio(pd.DataFrame(audits)),
         "Reliability": _frame(view.audit.curve if view.audit else ()),
         "Band": _frame(view.audit.band if view.audit else ()),
@@ -67,6 +70,7 @@ def _summary(view: MonitorPage) -> dict[str, object]:
         "assumptions": in_force(view.model),
         "Gini": view.window and gini_sentence(view.window, view.audits),
         "stability": stability_sentence(view.stability) if view.stability.indices else None,
+        "pockets": view.pockets and view.pockets.summary(view.model.alpha),
         "challenger": view.comparisons[-1].verdict() if view.comparisons else None,
     }
     return {key: value for key, value in items.items() if value not in (None, "")} | _NOTES

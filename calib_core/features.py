@@ -146,7 +146,10 @@ class Feature:
             place = {level: at for at, level in enumerate(self.levels)}
             cells = [place.get(name, self.slots) for name in names]
             return np.array([*cells, self.slots + 1])[codes]
-        return np.searchsorted([*self.cuts, np.inf], column.numbers)
+        numbers, bands = column.numbers, np.zeros(len(column.values), np.uint8)
+        for cut in self.cuts:  # For so few cuts, this is faster than a search.
+            bands += numbers > cut
+        return np.where(np.isnan(numbers), self.cells - 1, bands.astype(np.int64))
 
     def check(self, column: Column) -> None:
         """Refuse a number that has turned into text."""

@@ -7,7 +7,7 @@ FILE_BYTES = 2 * 2**30
 UNPACKED_BYTES = 4 * 2**30
 FOLDER_FILES = 100_000
 PERIOD_ROWS = 20_000_000
-#: Levels in one segment column.
+#: Levels in one segment column. Smaller ones are pooled.
 SEGMENT_LEVELS = 200
 #: The size of a number. Larger ones are placeholders, such as 1.8e308, and overflow when squared.
 LARGEST = 1e100

@@ -19,6 +19,7 @@ class State(StrEnum):
     DRIFT = "drift", "Drift", "alarm"
     EARLY = "early", "Early warning", "alarm"
     SEGMENT = "segment", "Segment drift", "alarm"
+    POCKET = "pocket", "Pocket drift", "alarm"
     AUDIT = "audit", "Audit rejects", "alarm"
     FAILED = "failed", "Run failed", "warning"
     HELD = "held", "Data held", "warning"

@@ -23,6 +23,13 @@ groups:
           summary: "{{ $labels.monitor }} has an early warning"
           description: It rests on outcomes that are not yet complete.
 
+      - alert: CalibwatchPocket
+        expr: calibwatch_pocket == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.monitor }} has a pocket that is off by more than its book"
+          description: The monitor's page names the pocket.
+
       - alert: CalibwatchDataHeld
         expr: calibwatch_held == 1
         for: 1h

@@ -40,6 +40,18 @@ def test_every_benchmark_has_a_test():
     assert programs <= tested
 
 
+@pytest.mark.usefixtures("reference_folder")
+def test_pockets__a_large_pocket_is_found_where_it_is_and_quiet_books_stay_quiet(bench):
+    rule, _ = bench.POCKETS["Bonus-malus ≥ 11: +25%"]
+    search = bench.PocketSearch("poisson", features=bench.FEATURES)
+    assert bench.delay(search, 0, rule, 3.0) == 1
+    assert bench.overlap(search.pockets[0], rule) > 0.5
+    assert bench.delay(bench.FittedBet(bench.boosted), 0, rule, 3.0) <= 3
+    for periods, told in bench.QUIET.values():
+        quiet = bench.PocketSearch(features=bench.FEATURES, **told)
+        assert bench.first_alarm(quiet, periods(np.random.default_rng(0)), 2) == math.inf
+
+
 def test_answers__the_interval_narrows_around_the_truth_and_the_better_model_wins(bench, rng):
     missed, first_width, _, later_width, _ = bench.watch(SMALL, rng, np.full(12, 1.2))
     assert not missed

@@ -4,6 +4,7 @@ from calib_app.charts.audits import audits_chart
 from calib_app.charts.challenger import challenger_chart
 from calib_app.charts.chart import Chart
 from calib_app.charts.evidence import early_chart, evidence_chart
+from calib_app.charts.heat_map import heat_table
 from calib_app.charts.reliability import reliability_chart
 from calib_app.charts.sparkline import sparkline
 from calib_app.charts.totals import totals_chart
@@ -15,6 +16,7 @@ __all__ = [
     "challenger_chart",
     "early_chart",
     "evidence_chart",
+    "heat_table",
     "reliability_chart",
     "sparkline",
     "totals_chart",

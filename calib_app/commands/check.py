@@ -40,6 +40,10 @@ def check(
     segment: Annotated[
         list[str] | None, option(COLUMNS, "COLUMN", "Also test each of its levels. Repeatable.")
     ] = None,
+    cross: Annotated[
+        list[str] | None, option(COLUMNS, "A,B", "The same for two columns' combinations.")
+    ] = None,
+    feature: options.Features = None,
     period: Annotated[
         PeriodKind | None, option(MODEL, "KIND", "day, week, month (default), quarter or year.")
     ] = None,
@@ -76,8 +80,8 @@ def check(
 ) -> None:
     """Test one file of predictions and outcomes for miscalibration. It needs no config.
 
-    Exit status: 0 no evidence, 1 failure, 2 bad input, 3 miscalibration or an early warning,
-    4 the file or its early warning is held.
+    Exit status: 0 no evidence, 1 failure, 2 bad input, 3 miscalibration, a pocket or an early
+    warning, 4 the file or its early warning is held.
 
     Example: calibwatch check motor.csv --family poisson --exposure years --time start_date
     """
@@ -111,7 +115,8 @@ def check(
         model,
         {"id": ids, **roles},
         spelling,
-        segments=segment,
+        segments=[*(segment or ()), *(_crossing(names) for names in cross or ())],
+        features=feature,
         # Rows without times are one period of the longest kind, whose bets stake most at once.
         period=period or ("month" if time else "year"),
         timezone=timezone,
@@ -148,4 +153,11 @@ def check(
     finally:
         print_json(shown.result_document(result)) if as_json else shown.show_result(result)
     status = Exit.HELD if result.early and result.early.held else Exit.NO_EVIDENCE
-    raise typer.Exit(Exit.MISCALIBRATED if result.rejects or result.warned else status)
+    found = result.rejects or result.warned or result.has_pocket
+    raise typer.Exit(Exit.MISCALIBRATED if found else status)
+
+
+def _crossing(names: str) -> list[str]:
+    if len(parts := [name.strip() for name in names.split(",")]) < 2:
+        raise typer.BadParameter("give two columns, as in region,product", param_hint="--cross")
+    return parts

@@ -20,6 +20,10 @@ FileArgument = Annotated[
     ),
 ]
 
+Features = Annotated[
+    list[str] | None,
+    option(COLUMNS, "COLUMN", "Known at the prediction, and searched for pockets. Repeatable."),
+]
 Prediction = Annotated[str, option(COLUMNS, "COLUMN", "The model's mean, for one unit.")]
 Outcome = Annotated[str, option(COLUMNS, "COLUMN", "What happened.")]
 Exposure = Annotated[

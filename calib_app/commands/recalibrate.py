@@ -14,13 +14,16 @@ from calib_app.commands.options import MODEL, option
 from calib_app.commands.settings import describe_file, from_options, with_model
 from calib_app.terminal import DEFAULT_CONFIG, ConfigOption, Exit, note, print_table, say
 from calib_core.errors import InputError
-from calib_monitor.config import Model, load_config
+from calib_monitor.config import Model, Monitor, load_config
 from calib_monitor.config.data import Quality
 from calib_monitor.config.monitor import FileMonitor
 
 if TYPE_CHECKING:
-    from calib_core import Recalibration, Sample
-    from calib_monitor.backtest.refit import Correction, Method
+    from sqlalchemy import Dialect
+
+    from calib_core import Recalibration
+    from calib_monitor.backtest.pocket_correction import FeaturedRows
+    from calib_monitor.backtest.refit import Correction, Isotonic, Method
 
 _MONITOR = "From a monitor, instead of a file"
 NOT_HELD_OUT = (
@@ -57,8 +60,10 @@ def recalibrate(
     ] = None,
     config: ConfigOption = DEFAULT_CONFIG,
     method: Annotated[
-        Literal["factor", "line", "isotonic"] | None,
-        typer.Option(help="By default isotonic for a file, and for a monitor what does best."),
+        Literal["factor", "line", "isotonic", "pockets"] | None,
+        typer.Option(
+            help="By default what does best, or for a file isotonic or, with --feature, pockets."
+        ),
     ] = None,
     out: Annotated[
         Path, typer.Option("--out", "-o", metavar="FILE", help="The mapping, as CSV or Parquet.")
@@ -75,6 +80,7 @@ def recalibrate(
     exposure: options.Exposure = None,
     weight: options.Weight = None,
     ids: options.Ids = None,
+    feature: options.Features = None,
     bags: Annotated[int, option(MODEL, "N", "Resamples to average; 100 is steadier.")] = 0,
     smooth: Annotated[
         bool, option(MODEL, None, "Never predict that an outcome is impossible.")
@@ -85,9 +91,10 @@ def recalibrate(
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
 ) -> None:
-    """Learn a correction of the predictions: one factor, a level and a slope, or isotonic.
+    """Learn a correction of the predictions: one factor, a level and a slope, isotonic, or pockets.
 
-    The mapping has a row for each knot: it is straight between them, and flat beyond.
+    The mapping has a row for each knot: it is straight between them, and flat beyond. For
+    pockets it has a row for each pocket.
 
     Example: calibwatch recalibrate --monitor motor-frequency --sql corrected.sql
     """
@@ -101,7 +108,7 @@ def recalibrate(
     spelling = {"sheet": sheet, "encoding": encoding, "decimal": decimal}
     if monitor is not None:
         usual = (prediction, outcome, max_bad_share) == ("prediction", "outcome", 0.01)
-        if not usual or any([model, apply, ids, exposure, weight, *spelling.values()]):
+        if not usual or any([model, apply, ids, feature, exposure, weight, *spelling.values()]):
             raise InputError(
                 "--monitor takes its columns and its family from the config; --apply and the "
                 "options that describe a file need a FILE"
@@ -113,16 +120,19 @@ def recalibrate(
         raise InputError("a FILE needs --family, such as poisson or bernoulli")
     elif file:
         quality = from_options(Quality, max_bad_share=max_bad_share)
-        described = describe_file(file, model, {"id": ids, **roles}, spelling, quality=quality)
+        described = describe_file(
+            file, model, {"id": ids, **roles}, spelling, quality=quality, features=feature
+        )
         _from_file(described, apply, request)
 
 
 def _from_file(monitor: FileMonitor, apply: Path | None, request: _Request) -> None:
     from calib_app.terminal.progress import progress_bar
     from calib_monitor.backtest.correction import corrected_rows
-    from calib_monitor.backtest.expression import quoted
-    from calib_monitor.backtest.refit import fit
+    from calib_monitor.backtest.expression import dialect_of
+    from calib_monitor.backtest.pocket_correction import FeaturedRows
     from calib_monitor.backtest.scored_file import HeldError, read_scored, set_aside_lines
+    from calib_monitor.detectors.base import Turn
     from calib_monitor.files import refuse_overwriting, table_suffix, write_table
 
     refuse_overwriting(monitor.path, request.out, apply, request.sql)
@@ -132,22 +142,24 @@ def _from_file(monitor: FileMonitor, apply: Path | None, request: _Request) -> N
         with progress_bar("Reading and checking the rows", "Fitting") as progress:
             scored = read_scored(monitor)
             isotonic = partial(request.isotonic, progress=progress)
-            correction = fit(scored.sample, request.method or "isotonic", isotonic)
+            rows = FeaturedRows.of(Turn(scored.periods[0], scored.inspection), monitor)
+            method = request.method or ("pockets" if monitor.features else "isotonic")
+            correction = _fit(rows, method, monitor, isotonic)
     except HeldError as held:
         say(held)
         raise typer.Exit(Exit.HELD) from None
     if apply:
         write_table(corrected_rows(scored, monitor, correction), apply)
-    column = quoted(scored.table.column(monitor.columns.prediction).name)
-    _write(correction, scored.sample, column, request, apply)
+    column = scored.table.column(monitor.columns.prediction).name
+    _write(correction, rows, column, dialect_of(), request, apply)
     for line in (*set_aside_lines(scored.inspection.set_aside), *scored.notes):
         note(line)
 
 
 def _from_monitor(path: Path, name: str, since: date | None, request: _Request) -> None:
-    from calib_core.sample import pool
-    from calib_monitor.backtest.expression import quoted
-    from calib_monitor.backtest.refit import fit, held_out, monitor_rows
+    from calib_monitor.backtest.expression import dialect_of
+    from calib_monitor.backtest.pocket_correction import FeaturedRows
+    from calib_monitor.backtest.refit import held_out, monitor_rows
     from calib_monitor.files import refuse_overwriting, table_suffix
 
     config = load_config(path)
@@ -156,27 +168,41 @@ def _from_monitor(path: Path, name: str, since: date | None, request: _Request) 
         if place:
             refuse_overwriting(place, request.out, request.sql)
     table_suffix(request.out)
-    window = monitor_rows(config, name, since)
+    window = monitor_rows(config, name, since, request.method)
     samples = list(window.samples.values())
     say(window)
-    if tried := held_out(samples, request.isotonic, monitor.null.overlap):
+    if tried := held_out(samples, monitor, request.isotonic):
         scores = [("none", tried.uncorrected), *tried.corrected.items()]
         rows = ([kind, f"{x:.6g}", f"{x - tried.uncorrected:+.3g}"] for kind, x in scores)
         print_table(["Correction", ">Held-out deviance", ">Change"], rows)
     say(tried or NOT_HELD_OUT)
-    sample = pool(samples)
-    correction = fit(
-        sample, request.method or (tried.best if tried else "factor"), request.isotonic
-    )
-    column = quoted(monitor.columns.prediction, monitor.source, config.folder)
-    _write(correction, sample, column, request)
+    pooled = FeaturedRows.pooled(samples)
+    method = request.method or (tried.best if tried else "factor")
+    correction = _fit(pooled, method, monitor, request.isotonic)
+    dialect = dialect_of(monitor.source, config.folder)
+    _write(correction, pooled, monitor.columns.prediction, dialect, request)
     say("To do so, add it to the source as a column, and name that under columns.challenger.")
+
+
+def _fit(
+    rows: "FeaturedRows", method: "Method", monitor: Monitor, isotonic: "Isotonic"
+) -> "Correction":
+    from calib_monitor.backtest.pocket_correction import PocketCorrection
+    from calib_monitor.backtest.refit import fit
+
+    if method == "pockets" and not monitor.features:
+        raise InputError("--method pockets needs `features` in the config, or --feature for a file")
+    correction = fit(rows, method, monitor, isotonic)
+    if isinstance(correction, PocketCorrection) and not correction.pockets:
+        raise InputError("no pocket stands out in these rows; choose another --method")
+    return correction
 
 
 def _write(
     correction: "Correction",
-    sample: "Sample",
+    learnt: "FeaturedRows",
     column: str,
+    dialect: "Dialect",
     request: _Request,
     rows: Path | None = None,
 ) -> None:
@@ -185,8 +211,8 @@ def _write(
     from calib_monitor.backtest.expression import expression
     from calib_monitor.files import replacing, write_table
 
-    text, wrote = expression(correction, column), [f"the mapping to {request.out}"]
-    write_table(mapping_frame(correction, sample), request.out)
+    text, wrote = expression(correction, column, dialect), [f"the mapping to {request.out}"]
+    write_table(mapping_frame(correction, learnt.sample), request.out)
     wrote += [f"the corrected rows to {rows}"] * bool(rows)
     if request.sql:
         with replacing(request.sql) as draft:
@@ -194,4 +220,4 @@ def _write(
         wrote.append(f"the expression to {request.sql}")
     say(describe(correction) + f" In SQL: {text}" * (not isinstance(correction, Recalibration)))
     say(f"Wrote {', and '.join(wrote)}.")
-    say(summary(sample, correction))
+    say(summary(learnt, correction))

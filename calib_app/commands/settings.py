@@ -33,7 +33,7 @@ def describe_file(
 ) -> FileMonitor:
     """The monitor that would have this file for its source. A flag that is None was not given."""
     named = {role: _decoded(name) for role, name in columns.items() if name is not None}
-    settings["segments"] = _decoded(settings.get("segments") or [])
+    settings |= {key: _decoded(settings.get(key) or []) for key in ("segments", "features")}
     return from_options(
         FileMonitor,
         source=SourceConfig.model_construct(

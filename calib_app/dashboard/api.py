@@ -16,6 +16,7 @@ from calib_monitor.detectors.audit.results import Audit, AuditSummary
 from calib_monitor.detectors.challenger import steps as challenger
 from calib_monitor.detectors.challenger.steps import ChallengerStep
 from calib_monitor.detectors.early.results import EarlyRecord, load_early
+from calib_monitor.detectors.pockets.results import PocketRecord, load_pockets
 from calib_monitor.detectors.segments.levels import SegmentLevel, list_levels
 from calib_monitor.detectors.stability.indices import StabilityRecord, load_stability
 from calib_monitor.queries import alerts, runs
@@ -138,6 +139,15 @@ def list_segments(site: CurrentSite, epoch: ChosenEpoch, page: Page) -> Sequence
     """Every level of every segment column."""
     with site.reading() as connection:
         return page.cut(list_levels(connection, epoch))
+
+
+@router.get("/api/monitors/{name:path}/pockets")
+def get_pockets(site: CurrentSite, epoch: ChosenEpoch) -> PocketRecord:
+    """The search of the features: its evidence, its pockets, and the chief one's heat map."""
+    with site.reading() as connection:
+        if (found := load_pockets(connection, epoch)) is None:
+            raise HTTPException(404, "This epoch has searched no features.")
+        return found
 
 
 @router.get("/api/monitors/{name:path}/audits")

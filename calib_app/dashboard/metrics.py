@@ -19,6 +19,7 @@ _GAUGES: list[tuple[str, str, Callable[[Status], float | None]]] = [
     ("log_e", "Natural log of the evidence; 1e9 stands for infinity.", lambda one: one.log_e),
     ("log_threshold", "The log evidence that raises an alert.", lambda one: one.log_threshold),
     ("drift", "1 while a drift alert is unresolved.", lambda one: one.holds(State.DRIFT)),
+    ("pocket", "1 while a pocket alert is unresolved.", lambda one: one.holds(State.POCKET)),
     ("early", "1 while an early warning is unresolved.", lambda one: one.holds(State.EARLY)),
     (
         "early_log_e",

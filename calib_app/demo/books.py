@@ -1,4 +1,4 @@
-"""Simulated books: one drifts late, one warns early, one is calibrated, one has a bad month."""
+"""Simulated books: late drift, an early warning, a pocket, a calibrated model and a bad month."""
 
 import numpy as np
 import pandas as pd
@@ -10,18 +10,20 @@ from calib_monitor.periods import Period
 MONTHS = 36
 DRIFT_MONTH = 26
 INFLATION_MONTH = 21
+POCKET_MONTH = 24
 BAD_MONTH = 33
 SEED = 2024
 
 
 def simulate(first: Period) -> dict[str, pd.DataFrame]:
     """The source's tables, for the months from `first` on."""
-    motor, loans, home, vans = np.random.default_rng(SEED).spawn(4)
+    motor, loans, home, vans, cars = np.random.default_rng(SEED).spawn(5)
     policies, claims = annual_policies(vans, first, MONTHS, 1500, INFLATION_MONTH, 1.3)
     return {
         **_motor(motor, first),
         "loans": _loans(loans, first),
         "home_claims": _home(home, first),
+        "car_policies": _cars(cars, first),
         "van_policies": policies,
         "van_claims": claims,
     }
@@ -47,6 +49,29 @@ def _motor(rng: np.random.Generator, first: Period) -> dict[str, pd.DataFrame]:
     claimants = np.repeat(ids, rng.poisson(frequency * drift * years))
     claims = {"claim_id": np.arange(1, len(claimants) + 1), "policy_id": claimants}
     return {"motor_policies": pd.DataFrame(policies), "motor_claims": pd.DataFrame(claims)}
+
+
+def _cars(rng: np.random.Generator, first: Period) -> pd.DataFrame:
+    """In the third year the young in powerful cars claim 70% more, and the total stays right."""
+    month, dates = _dates(rng, first, 4000)
+    rows = len(month)
+    age, power = rng.integers(18, 80, rows), rng.lognormal(4.3, 0.3, rows).round()
+    frequency = (0.2 * (age / 45) ** -0.5 * (power / 75) ** 0.3 * rng.gamma(20, 0.05, rows)).round(
+        5
+    )
+    true = frequency * np.where((month >= POCKET_MONTH) & (age <= 35) & (power > 80), 1.7, 1)
+    true *= (np.bincount(month, frequency) / np.bincount(month, true))[month]
+    policies = {
+        "policy_id": np.arange(1, rows + 1),
+        "start_date": dates,
+        "driver_age": age,
+        "power_kw": power.astype(int),
+        "car_age": rng.integers(0, 20, rows),
+        "fuel": rng.choice(["petrol", "diesel", "electric"], rows, p=[0.5, 0.35, 0.15]),
+        "frequency": frequency,
+        "claims": rng.poisson(true),
+    }
+    return pd.DataFrame(policies)
 
 
 def annual_policies(

@@ -37,6 +37,15 @@ monitors:
     early: {pattern: learn}
     schedule: "0 6 * * *"
 
+  # Its total stays right, but one pocket of drivers is priced too low from the third year on.
+  car-frequency:
+    source: {url: "sqlite:///warehouse.db", table: car_policies}
+    columns: {id: policy_id, time: start_date, prediction: frequency, outcome: claims}
+    family: poisson
+    period: month
+    features: [driver_age, power_kw, car_age, fuel]   # every one and every pair is searched
+    schedule: "0 6 * * *"
+
   # Default probabilities. This model stays calibrated.
   loan-default:
     source: {url: "sqlite:///warehouse.db", table: loans}

@@ -40,6 +40,8 @@ def write_config(
     guesses = {"monitor": name, **guess.columns, "family": guess.family, "period": guess.period}
     if guess.segments:
         guesses["segments"] = ", ".join(guess.segments)
+    if guess.features:
+        guesses["features"] = ", ".join(guess.features)
     guesses |= {key: str(value) for key, value in learned.settings.items()}
     missing = [
         f"No column looks like the {role}: name it under columns.{role}."

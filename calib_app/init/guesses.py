@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from calib_app.init.features import MOST_PROPOSED, is_feature, ranked_miss
 from calib_core.arrays import Floats
 from calib_core.families import FAMILIES
 from calib_core.sample import WHOLE_SLACK
@@ -49,6 +50,7 @@ class Guess:
     reason: str = "what the outcomes are"
     period: PeriodKind = "month"
     segments: tuple[str, ...] = ()
+    features: tuple[str, ...] = ()
 
 
 def guess_monitor(table: Table, family: str | None = None) -> Guess:
@@ -76,7 +78,29 @@ def guess_monitor(table: Table, family: str | None = None) -> Guess:
         reason if family == guessed else "as you said",
         "month" if days is None else _period(days),
         tuple(name for name in others if _is_segment(sample, name))[:MOST_SEGMENTS],
+        _features(sample, columns, numbers),
     )
+
+
+def _features(table: Table, columns: dict[str, str], numbers: dict[str, Floats]) -> tuple[str, ...]:
+    miss = None
+    if {"prediction", "outcome"} <= columns.keys():
+        outcome = table.numbers(columns["outcome"], words=True)
+        miss = ranked_miss(table.numbers(columns["prediction"]), outcome)
+
+    def fits(name: str) -> bool:
+        if name not in numbers:
+            labels = table.labels(name)
+            return not _has_days(table, name) and is_feature(name, _words(name), labels, miss)
+        try:
+            values = pd.Series(table.numbers(name, words=True))
+        except AmbiguityError:
+            return False
+        return is_feature(name, _words(name), values, miss)
+
+    return tuple(filter(fits, (x for x in table.names if x not in columns.values())))[
+        :MOST_PROPOSED
+    ]
 
 
 def _words(name: str) -> set[str]:

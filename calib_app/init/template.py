@@ -87,6 +87,12 @@ def config_text(
             f"[{', '.join(map(_scalar, guess.segments or ['region']))}]",
             "each level is watched on its own too",
         ),
+        _line(
+            2,
+            "features" if guess.features else "# features",
+            f"[{', '.join(map(_scalar, guess.features or ['age', 'region']))}]",
+            "searched for pockets; only what is known at the prediction",
+        ),
         *(_line(2, key, str(value), _LEARNED[key]) for key, value in (learned or {}).items()),
         _TAIL,
     ]

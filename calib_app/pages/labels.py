@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from calib_core.sequential.labels import crossed
 from calib_monitor.config import Monitor
 
 EPOCH_REASONS = {"first": "First run", "reset": "Reset", "rebuild": "Rebuild"}
@@ -11,10 +12,14 @@ EPOCH_REASONS = {"first": "First run", "reset": "Reset", "rebuild": "Rebuild"}
 def settings(values: Mapping[str, Any]) -> dict[str, str]:
     """Those that are set, under the config's own keys."""
     return {
-        key: ", ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+        key: ", ".join(map(_item, value)) if isinstance(value, list | tuple) else str(value)
         for key, value in values.items()
         if value not in (None, [], ())
     }
+
+
+def _item(value: object) -> str:
+    return crossed(value) if isinstance(value, list | tuple) else str(value)
 
 
 def source(monitor: Monitor) -> str:
@@ -33,6 +38,7 @@ def other_settings(monitor: Monitor) -> dict[str, str]:
     return settings(
         {
             "source": source(monitor),
+            "features": monitor.features,
             "schedule": monitor.schedule,
             "audit.every": audit.every,
             "audit.window": audit.window if audits else None,

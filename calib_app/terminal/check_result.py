@@ -40,6 +40,13 @@ def show_result(result: CheckResult) -> None:
     audit = result.audit
     if result.rejects:
         say(f"Evidence of miscalibration in {result.file}.", "bold red")
+    elif result.places:
+        more = f" (and {len(result.places) - 1:,} more)" * (len(result.places) > 1)
+        where = f"where {result.places[0]}{more}"
+        say(
+            f"Miscalibration in {result.file} {where}, though the whole book shows none.",
+            "bold red",
+        )
     elif result.warned:
         say(f"An early warning in {result.file}, but no evidence in closed periods.", "bold red")
     else:
@@ -64,6 +71,7 @@ def show_result(result: CheckResult) -> None:
     for step in result.comparisons[-1:]:
         _paragraph(step.verdict(), *step.details(result.model.alpha))
     _paragraph(*result.suggestions.lines())
+    _show_pockets(result)
     _show_levels(result.levels)
     _paragraph(*set_aside_lines(result.set_aside), *result.hints)
     for line in result.notes:
@@ -89,13 +97,20 @@ def _totals(part: Group | SegmentLevel) -> tuple[str, ...]:
     return (*figures, format_ratio(part.actual, part.expected))
 
 
+def _show_pockets(result: CheckResult) -> None:
+    if search := result.pockets:
+        _paragraph(search.summary(result.model.alpha))
+        for pocket in search.pockets:
+            _paragraph(pocket.sentence(result.model), pocket.caution)
+
+
 def _show_levels(levels: Sequence[SegmentLevel]) -> None:
     if not levels:
         return
     alarmed = sum(level.alarmed for level in levels)
     _paragraph(
         f"Segments with evidence of their own: {alarmed:,} of {len(levels):,}. "
-        "They do not decide the verdict."
+        "They do not decide the exit status."
     )
     shown = sorted(levels, key=lambda level: not level.alarmed)[: max(alarmed, MOST_ROWS_NAMED)]
     print_table(
@@ -143,6 +158,8 @@ def result_document(result: CheckResult) -> dict[str, object]:
         "challenger": _challenger(result),
         "suggestions": result.suggestions,
         "segments": result.levels,
+        "pockets": result.pockets.pockets if result.pockets else (),
+        "pocket_search": result.pockets,
     }
 
 

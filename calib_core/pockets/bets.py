@@ -100,23 +100,26 @@ def _settle(
     pairs, sizes, runs, first_run, first_cell = layout
     pair_mass, run_mass, ratio_mass = masses
     stakes, growth, edges = bets
-    sums, logs = np.zeros((3, sizes.max() + 1)), np.empty(len(ratio_mass))
+    corners, logs = np.zeros((3, sizes.max() + 1, sizes.max() + 1)), np.empty(len(ratio_mass))
+    sums, least = np.zeros((3, sizes.max() + 1)), NEGLIGIBLE**2 * phi / total
     count, pocket = 0, -1
     for at in range(len(pairs) if total > 0 else 0):
         a, b = pairs[at, 0], pairs[at, 1]
+        _accumulate(tables, first_cell[at], sizes[a], sizes[b], corners)
         for i in range(first_run[a], first_run[a + 1]):
-            _accumulate(tables, first_cell[at], sizes[b], runs[i, 0], runs[i, 1], sums)
+            for line in range(len(tables)):
+                for k in range(sizes[b] + 1):
+                    sums[line, k] = corners[line, runs[i, 1], k] - corners[line, runs[i, 0], k]
             for j in range(first_run[b], first_run[b + 1]):
                 pocket += 1
-                first, stop = runs[j, 0], runs[j, 1]
+                first, stop = np.uint64(runs[j, 0]), np.uint64(runs[j, 1])
                 actual, due = sums[0, stop] - sums[0, first], sums[1, stop] - sums[1, first]
-                slack = sums[2, stop] - sums[2, first]
+                if (actual - due) * (actual - due) <= least * due * (total - due):
+                    continue
                 side = 0 if actual > due else 1
-                sign = 1 - 2 * side
+                sign, slack = 1 - 2 * side, sums[2, stop] - sums[2, first]
                 due = min(max(due + sign * slack, 0.0) * edges[side], total)
-                gap = sign * (actual - due)
-                least = NEGLIGIBLE**2 * phi * due * (1 - due / total)
-                if edges[side] == 0 or gap <= 1e-6 * total or gap * gap <= least:
+                if edges[side] == 0 or sign * (actual - due) <= 1e-6 * total:
                     continue
                 for k in range(len(logs)):
                     paid = total / phi * math.log1p(phi * growth[side, k] * due / total)
@@ -128,16 +131,14 @@ def _settle(
 
 
 @kernel
-def _accumulate(
-    tables: Floats, offset: int, width: int, first: int, stop: int, sums: Floats
-) -> None:
-    """Running sums along the second feature, over one run of the first."""
+def _accumulate(tables: Floats, offset: int, height: int, width: int, corners: Floats) -> None:
+    """For one pair, the sum of the cells above and to the left of each corner."""
     for line in range(len(tables)):
-        for column in range(width):
+        for row in range(height):
             own = 0.0
-            for cell in range(first, stop):
-                own += tables[line, offset + cell * width + column]
-            sums[line, column + 1] = sums[line, column] + own
+            for column in range(width):
+                own += tables[line, offset + row * width + column]
+                corners[line, row + 1, column + 1] = corners[line, row, column + 1] + own
 
 
 @kernel

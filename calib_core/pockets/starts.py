@@ -7,9 +7,11 @@ a start only lowers the wealth, so the guarantee holds whichever are kept.
 import base64
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from calib_core.arrays import Floats
 from calib_core.pockets.bets import RATIOS
@@ -35,21 +37,27 @@ class Start:
     def empty(cls, label: str, turn: int, stake: float) -> Self:
         return cls(label, turn, stake, 0.0, 0.0, np.zeros(RATIOS.shape), "")
 
+    @cached_property
+    def _values(self) -> NDArray[np.float32]:
+        return np.frombuffer(base64.b64decode(self.packed), "<f4")
+
     def tables(self, cells: int) -> Floats:
-        values = np.frombuffer(base64.b64decode(self.packed), "<f4")
-        return values.astype(np.float64).reshape(-1, cells)
+        return self._values.astype(np.float64).reshape(-1, cells)
 
     def plus(self, tables: Floats, totals: Floats, curvature: Floats) -> Self:
         if self.packed:
             tables = tables + self.tables(tables.shape[1])
         actual, expected = _finite(np.add(totals, (self.actual, self.expected))).tolist()
-        return replace(
+        values = _finite(tables).astype("<f4")
+        longer = replace(
             self,
             actual=actual,
             expected=expected,
             curvature=_finite(self.curvature + curvature),
-            packed=base64.b64encode(_finite(tables).astype("<f4").tobytes()).decode(),
+            packed=base64.b64encode(values.tobytes()).decode(),
         )
+        vars(longer)["_values"] = values  # It saves decoding them.
+        return longer
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,4 +98,4 @@ def _rank(turn: int) -> int:
 
 
 def _finite(values: Floats) -> Floats:
-    return np.clip(np.nan_to_num(values), -LARGEST, LARGEST)
+    return np.where(np.isnan(values), 0.0, np.clip(values, -LARGEST, LARGEST))

@@ -9,8 +9,7 @@ from urllib.parse import quote
 from calib_monitor.alerts.kinds import KINDS
 from calib_monitor.alerts.lifecycle import StoredAlert
 from calib_monitor.config import Config
-from calib_monitor.detectors.segments.detector import SHARED
-from calib_monitor.numbers import counted, listing
+from calib_monitor.numbers import listing
 
 _OCCASIONS = {"raised": "", "reminder": "Reminder: ", "resolved": "Resolved: "}
 #: The most alerts of one kind that a message spells out.
@@ -65,7 +64,7 @@ def compose(config: Config, due: Sequence[Outgoing]) -> Message:
     lead, *rest = due = sorted({(one.id, one.occasion): one for one in due}.values(), key=_rank)
     title = f"{_OCCASIONS[lead.occasion]}{lead.monitor}: {lead.title}"
     link = f"{_numbers(due).capitalize()}: {monitor_link(config, lead.monitor)}"
-    others = tuple(_others(list(alike), lead) for _, alike in groupby(rest, lambda a: _rank(a)[:3]))
+    others = tuple(_others(list(alike), lead) for _, alike in groupby(rest, lambda a: _rank(a)[:2]))
     brief = f"Also: {listing([_heading(alert) for alert in rest], 2)}." if rest else ""
     if lead.occasion == "resolved":
         return Message(title, lead.note or "", "success", (), others, brief, link)
@@ -88,17 +87,12 @@ def monitor_link(config: Config, monitor: str) -> str:
     return f"{config.dashboard.address}/monitors/{quote(monitor, safe='')}"
 
 
-def _rank(alert: Outgoing) -> tuple[int, bool, int, int]:
+def _rank(alert: Outgoing) -> tuple[int, int, int]:
     return (
         list(_OCCASIONS).index(alert.occasion),
-        _shares(alert),
         list(KINDS).index(alert.kind),
         alert.id,
     )
-
-
-def _shares(alert: Outgoing) -> bool:
-    return alert.cause == SHARED
 
 
 def _others(alike: Sequence[Outgoing], lead: Outgoing) -> str:
@@ -106,11 +100,6 @@ def _others(alike: Sequence[Outgoing], lead: Outgoing) -> str:
     first, listed = alike[0], alike[:MOST_LISTED]
     if first.occasion != "raised":
         lines = [f"{_heading(alert)} ({_numbers([alert])})." for alert in listed]
-    elif _shares(first):
-        count = counted(len(alike), "segment")
-        return (
-            f"The drift also shows in {count}, not clearly more than overall ({_numbers(alike)})."
-        )
     else:
         lines = [f"Also: {a.title} ({_numbers([a])}).\n{_gist(a)}" for a in listed]
     if more := alike[MOST_LISTED:]:

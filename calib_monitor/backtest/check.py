@@ -21,6 +21,8 @@ from calib_monitor.detectors.challenger.detector import Challenger
 from calib_monitor.detectors.challenger.steps import ChallengerStep
 from calib_monitor.detectors.drift.detector import Alarm, Drift
 from calib_monitor.detectors.drift.lookalikes import lookalike_sentence
+from calib_monitor.detectors.pockets.detector import Pockets
+from calib_monitor.detectors.pockets.results import PocketRecord
 from calib_monitor.detectors.registry import start_detectors
 from calib_monitor.detectors.segments.detector import Segments
 from calib_monitor.detectors.segments.levels import SegmentLevel
@@ -76,6 +78,19 @@ class CheckResult:
     early: EarlyTrial | None = None
     #: A challenger's test, oldest first. That too has its own α.
     comparisons: tuple[ChallengerStep, ...] = ()
+    #: The search of the features, with an α of its own.
+    pockets: PocketRecord | None = None
+
+    @property
+    def has_pocket(self) -> bool:
+        return bool(self.pockets and self.pockets.alarmed)
+
+    @property
+    def places(self) -> list[str]:
+        """The pockets and then the levels that have evidence of their own, the chief first."""
+        pockets = self.pockets.pockets if self.pockets else ()
+        levels = sorted((x for x in self.levels if x.alarmed), key=lambda level: -level.log_e)
+        return list(dict.fromkeys([*(x.rule for x in pockets), *(x.name for x in levels)]))
 
     @property
     def warned(self) -> bool:
@@ -172,6 +187,7 @@ def check_file(monitor: FileMonitor, progress: Progress | None = None) -> CheckR
         notes=scored.notes,
         early=replay_file(look.source, monitor) if monitor.early else None,
         comparisons=tuple(challenger.steps) if challenger else (),
+        pockets=search.record if (search := feed.find(Pockets)) else None,
     )
 
 

@@ -7,9 +7,11 @@ import pandas as pd
 
 from calib_core import Recalibration
 from calib_core.arrays import REAL, UNIT
+from calib_core.curves.line import Line
 from calib_core.errors import InputError
 from calib_core.sample import Sample
-from calib_monitor.backtest.refit import Correction
+from calib_monitor.backtest.pocket_correction import FeaturedRows, PocketCorrection
+from calib_monitor.backtest.refit import Correction, corrected
 from calib_monitor.backtest.scored_file import ScoredFile
 from calib_monitor.config import Monitor
 from calib_monitor.findings import totals_sentence
@@ -24,6 +26,14 @@ def describe(correction: Correction) -> str:
     if isinstance(correction, Recalibration):
         knots = counted(len(correction.prediction), "knot")
         return f"The correction is an isotonic mapping with {knots}."
+    if isinstance(correction, PocketCorrection):
+        added = correction.family.prediction_range == REAL
+        parts = [
+            f"Where {pocket}, it also "
+            + (f"adds {shift:.4g}." if added else f"multiplies by {math.exp(shift):.4g}.")
+            for pocket, shift in zip(correction.pockets, correction.shifts, strict=True)
+        ]
+        return " ".join([describe(Line(correction.family, correction.level)), *parts])
     limits, level, slope = correction.family.prediction_range, correction.level, correction.slope
     if limits == REAL:
         first = f"multiplies each prediction by {slope:.4g}, and " * (slope != 1)
@@ -35,11 +45,12 @@ def describe(correction: Correction) -> str:
     return f"The correction {power}, and multiplies by {math.exp(level):.4g}."
 
 
-def summary(sample: Sample, mapping: Correction) -> str:
-    corrected = float(sample.volume @ mapping.apply(sample.prediction))
+def summary(rows: FeaturedRows, mapping: Correction) -> str:
+    sample = rows.sample
+    total = float(sample.volume @ corrected(mapping, sample.prediction, rows.features))
     return (
         f"{totals_sentence(len(sample), sample.actual, sample.expected)} "
-        f"With the correction it is {format_ratio(sample.actual, corrected)}.\n"
+        f"With the correction it is {format_ratio(sample.actual, total)}.\n"
         "These rows flatter the correction, which was learnt from them: test it on later ones."
     )
 
@@ -47,6 +58,11 @@ def summary(sample: Sample, mapping: Correction) -> str:
 def mapping_frame(correction: Correction, sample: Sample) -> pd.DataFrame:
     if isinstance(correction, Recalibration):
         return correction.to_frame()
+    if isinstance(correction, PocketCorrection):
+        shifts = np.array([correction.level, *correction.shifts])
+        added = correction.family.prediction_range == REAL
+        columns = {"shift": shifts} if added else {"factor": np.exp(shifts)}
+        return pd.DataFrame({"pocket": ["all rows", *map(str, correction.pockets)], **columns})
     knots = np.unique(np.quantile(sample.prediction, np.linspace(0, 1, KNOTS), method="nearest"))
     return Recalibration(sample.family, knots, correction.apply(knots)).to_frame()
 
@@ -67,10 +83,10 @@ def corrected_rows(scored: ScoredFile, monitor: Monitor, mapping: Correction) ->
     columns = [read.get(id(column), column.series()) for column in table.columns]
     prediction = numbers["prediction"].to_numpy()
     valid = mapping.family.prediction_range.contains(prediction)
-    corrected = np.full(len(table), np.nan)
-    corrected[valid] = mapping.apply(prediction[valid])
+    new = np.full(len(table), np.nan)
+    new[valid] = corrected(mapping, prediction[valid], scored.rows.labels[valid])
     names = _distinct([*(column.name for column in table.columns), CORRECTED])
-    return pd.concat([*columns, pd.Series(corrected)], axis="columns", keys=names)
+    return pd.concat([*columns, pd.Series(new)], axis="columns", keys=names)
 
 
 def _distinct(names: list[str]) -> list[str]:

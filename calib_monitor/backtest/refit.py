@@ -6,13 +6,17 @@ from datetime import date
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 
 from calib_core import NotDefinedError, Recalibration, recalibrate
+from calib_core.arrays import Floats
 from calib_core.curves.line import Line, fit_line
 from calib_core.errors import InputError
-from calib_core.sample import Sample, pool
-from calib_monitor.config import Config
+from calib_core.sample import Sample
+from calib_monitor.backtest.pocket_correction import FeaturedRows, PocketCorrection, fit_pockets
+from calib_monitor.config import Config, Monitor
 from calib_monitor.detectors.base import Turn
+from calib_monitor.detectors.pockets.results import load_pockets
 from calib_monitor.findings import still_supported
 from calib_monitor.numbers import counted, span
 from calib_monitor.periods import PERIODS_A_YEAR, Period, now
@@ -20,18 +24,22 @@ from calib_monitor.quality.look import Look, looking
 from calib_monitor.store import open_store
 from calib_monitor.store.epochs import counted_periods, find_epoch, list_periods, require_same
 
-Method = Literal["factor", "line", "isotonic"]
+Method = Literal["factor", "line", "isotonic", "pockets"]
 #: The simplest first, which wins a tie.
 METHODS: dict[Method, str] = {
     "factor": "one factor",
     "line": "a level and a slope",
     "isotonic": "an isotonic mapping",
+    "pockets": "a factor for each pocket",
 }
-Correction = Line | Recalibration
+Correction = Line | Recalibration | PocketCorrection
+Isotonic = Callable[[Sample], Recalibration]
 FOLDS = 5
 _REASONS = {
     "given": "",
     "drift": " That is since the drift's likely start, which was picked for standing out, so the "
+    "correction may overshoot.",
+    "pocket": " That is since the pocket's likely start, which was picked for standing out, so the "
     "correction may overshoot.",
     "recent": " No drift stands out now, so these are the latest periods.",
 }
@@ -39,8 +47,8 @@ _REASONS = {
 
 @dataclass(frozen=True)
 class Window:
-    samples: Mapping[Period, Sample]
-    #: Why it begins where it does: "given", "drift", or "recent" for want of a drift.
+    samples: Mapping[Period, FeaturedRows]
+    #: Why it begins where it does: "given", "drift", "pocket", or "recent" for want of either.
     reason: str
 
     def __str__(self) -> str:
@@ -61,7 +69,7 @@ class HeldOut:
     @property
     def best(self) -> Method:
         least = min(self.corrected.values()) + 1e-9 * self.uncorrected
-        return next(method for method in METHODS if self.corrected[method] <= least)
+        return next(method for method, loss in self.corrected.items() if loss <= least)
 
     def __str__(self) -> str:
         best = f"Of the corrections, {METHODS[self.best]} does best on held-out periods."
@@ -70,19 +78,22 @@ class HeldOut:
         return f"{best} Even so, the predictions do better there as they are."
 
 
-def monitor_rows(config: Config, name: str, since: date | None) -> Window:
-    """The counted periods from `since`, or the drift's likely start, or else of the last year."""
+def monitor_rows(config: Config, name: str, since: date | None, method: Method | None) -> Window:
+    """The counted periods from `since`, or a finding's likely start, or else of the last year."""
     monitor = config.monitor(name)
     with open_store(config, create=False) as store, store.reading() as connection:
         found = find_epoch(connection, name)
         history = counted_periods(connection, found) if found else {}
-        steps = list_periods(connection, found)
+        steps, search = list_periods(connection, found), load_pockets(connection, found)
     if not (history and found):
         raise InputError(f"{name} has counted no period yet; `calibwatch run {name}` does that")
     require_same(found, found.settings, monitor.evidence_settings())
     drift = found.alarm_period and still_supported(found.diagnosis, steps[-1].log_e, monitor.alpha)
     if since:
         reason, chosen = "given", [period for period in history if period.end > since]
+    elif search and search.pockets and (method == "pockets" or not drift):
+        began = search.pockets[0].since or ""
+        reason, chosen = "pocket", [period for period in history if period.label >= began]
     elif drift:
         reason, chosen = "drift", [p for p in history if p.label >= drift.start]
     else:
@@ -90,9 +101,9 @@ def monitor_rows(config: Config, name: str, since: date | None) -> Window:
     if not chosen:
         raise InputError(f"--since: the last period that {name} has counted is {max(history)}")
 
-    def read(look: Look) -> dict[Period, Sample]:
+    def read(look: Look) -> dict[Period, FeaturedRows]:
         parts = look.counted_again({period: history[period] for period in chosen})
-        return {period: Turn(period, part).sample(monitor) for period, part in parts}
+        return {period: FeaturedRows.of(Turn(period, part), monitor) for period, part in parts}
 
     if not (samples := looking(monitor, config.folder, now(), read)):
         raise InputError(f"the source no longer has usable rows from {chosen[0]} on")
@@ -100,40 +111,51 @@ def monitor_rows(config: Config, name: str, since: date | None) -> Window:
 
 
 def fit(
-    sample: Sample, method: Method, isotonic: Callable[[Sample], Recalibration] = recalibrate
+    rows: FeaturedRows, method: Method, monitor: Monitor, isotonic: Isotonic = recalibrate
 ) -> Correction:
+    if method == "pockets":
+        return fit_pockets(rows, monitor)
+    sample = rows.sample
     return isotonic(sample) if method == "isotonic" else fit_line(sample, slope=method == "line")
 
 
+def corrected(correction: Correction, predictions: Floats, features: pd.DataFrame) -> Floats:
+    if isinstance(correction, PocketCorrection):
+        return correction.apply(predictions, features)
+    return correction.apply(predictions)
+
+
 def held_out(
-    samples: Sequence[Sample],
-    isotonic: Callable[[Sample], Recalibration] = recalibrate,
-    overlap: int = 1,
+    periods: Sequence[FeaturedRows], monitor: Monitor, isotonic: Isotonic = recalibrate
 ) -> HeldOut | None:
     """Each run of periods is left out in turn, with the neighbours that share its events.
 
     None where that leaves nothing to learn from, or too few events.
     """
-    if len(samples) < 2:
+    if len(periods) < 2:
         return None
-    family = samples[0].family
-    losses, volume = np.zeros(1 + len(METHODS)), 0.0
-    for fold in np.array_split(np.arange(len(samples)), min(FOLDS, len(samples))):
-        apart = [*samples[: max(fold[0] - overlap + 1, 0)], *samples[fold[-1] + overlap :]]
+    family, overlap = periods[0].sample.family, monitor.null.overlap
+    methods = [method for method in METHODS if method != "pockets" or monitor.features]
+    losses, volume = np.zeros(1 + len(methods)), 0.0
+    for fold in np.array_split(np.arange(len(periods)), min(FOLDS, len(periods))):
+        apart = [*periods[: max(fold[0] - overlap + 1, 0)], *periods[fold[-1] + overlap :]]
         if not apart:
             continue
-        learning = pool(apart)
-        test = pool(samples[fold[0] : fold[-1] + 1])
+        learning = FeaturedRows.pooled(apart)
+        rows = FeaturedRows.pooled(periods[fold[0] : fold[-1] + 1])
         # A failed certainty would make every deviance but one infinite.
-        test = test.take(np.isfinite(family.link(test.prediction)))
+        rows = rows.take(np.isfinite(family.link(rows.sample.prediction)))
         try:
-            corrections = [fit(learning, method, isotonic) for method in METHODS]
+            corrections = [fit(learning, method, monitor, isotonic) for method in methods]
         except NotDefinedError:
             return None
-        means = [test.prediction, *(each.apply(test.prediction) for each in corrections)]
-        losses += [test.volume @ family.deviance(test.outcome, mean) for mean in means]
+        test = rows.sample
+        means = [corrected(each, test.prediction, rows.features) for each in corrections]
+        losses += [
+            test.volume @ family.deviance(test.outcome, x) for x in (test.prediction, *means)
+        ]
         volume += float(test.volume.sum())
     if not volume:
         return None
-    uncorrected, *corrected = (losses / volume).tolist()
-    return HeldOut(uncorrected, dict(zip(METHODS, corrected, strict=True)))
+    uncorrected, *scores = (losses / volume).tolist()
+    return HeldOut(uncorrected, dict(zip(methods, scores, strict=True)))

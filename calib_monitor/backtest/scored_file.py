@@ -16,7 +16,6 @@ from calib_core.sample import Sample
 from calib_monitor.config.monitor import FileMonitor
 from calib_monitor.files import Table, read_table
 from calib_monitor.findings import MOST_ROWS_NAMED
-from calib_monitor.limits import SEGMENT_LEVELS
 from calib_monitor.numbers import counted
 from calib_monitor.periods import Period
 from calib_monitor.quality import outcome_labels as label_words
@@ -94,7 +93,6 @@ def read_scored(monitor: FileMonitor) -> ScoredFile:
     contents = Contents(monitor)
     rows, periods = contents.add(table, None)
     labelling = _labelling(contents.survey(None).outcome_labels, monitor.event)
-    _limit_levels(rows.labels)
     undated = (
         undated_reasons(table, monitor.columns.time, rows.period) if monitor.columns.time else {}
     )
@@ -123,15 +121,6 @@ def read_scored(monitor: FileMonitor) -> ScoredFile:
     if failed := _failed_assumption(scored, screen, monitor):
         raise HeldError(f"{table.name} is held, and was not used.\n{failed.message}", inspection)
     return scored
-
-
-def _limit_levels(labels: pd.DataFrame) -> None:
-    for name, levels in labels.nunique(dropna=False).items():
-        if levels > SEGMENT_LEVELS:
-            raise InputError(
-                f"--segment: {name} has {levels:,} levels, above the limit of {SEGMENT_LEVELS} "
-                "levels; group them, or choose another column"
-            )
 
 
 def _labelling(labels: Mapping[str, int], event: Sequence[str]) -> list[str]:
@@ -200,7 +189,7 @@ def _table(monitor: FileMonitor) -> Table:
     columns = monitor.columns
     times = {"time": columns.time, "outcome-time": columns.outcome_time}
     flags = [*columns.numbers.items(), *(("id", name) for name in columns.id)]
-    flags += [("segment", name) for name in monitor.segments]
+    flags += [(key.removesuffix("s"), name) for name, key in monitor.label_columns.items()]
     flags += [(flag, name) for flag, name in times.items() if name]
     table = read_table(monitor.path, [name for _, name in flags], monitor.source)
     used: dict[str, str] = {}

@@ -27,7 +27,16 @@ from calib_monitor.config.model import Model
 from calib_monitor.periods import PERIODS_A_YEAR, Calendar, Duration, Period, PeriodKind, now
 
 AlertKind = Literal[
-    "drift", "early", "segment", "audit", "challenger", "quality", "revision", "stale", "failure"
+    "drift",
+    "early",
+    "segment",
+    "pocket",
+    "audit",
+    "challenger",
+    "quality",
+    "revision",
+    "stale",
+    "failure",
 ]
 
 
@@ -44,6 +53,7 @@ def _as_channels(value: Any) -> Any:
 
 
 Channels = Annotated[tuple[ChannelConfig, ...], BeforeValidator(_as_channels)]
+Crossing = Annotated[tuple[Name, ...], Field(min_length=2)]
 
 
 class AuditConfig(Section):
@@ -63,7 +73,9 @@ class Monitor(Model):
     maturity: Length = Duration()
     timezone: Zone = "UTC"
     start: Day | None = None
-    segments: Names = ()
+    #: A list within the list is a crossing.
+    segments: Annotated[tuple[Name | Crossing, ...], BeforeValidator(as_list)] = ()
+    features: Names = ()
     early: EarlyConfig | None = None
     quality: Quality = Quality()
     audit: AuditConfig = AuditConfig()
@@ -102,12 +114,27 @@ class Monitor(Model):
             raise ValueError("columns.challenger must name another model's predictions")
         if len(set(self.split_by)) < len(self.split_by):
             raise ValueError("each and columns.version name a column twice")
-        if len(set(self.segments)) < len(self.segments):
-            raise ValueError("segments names a column twice")
+        self.check_labels()
         if outcomes and columns.outcome_time:
             raise ValueError("with an outcomes section, the events' time is outcomes.time")
         self.check_early()
         return self
+
+    def check_labels(self) -> None:
+        crossings = [own for own in self.segments if not isinstance(own, str)]
+        if any(len(set(names)) < len(names) for names in (self.segments, *crossings)):
+            raise ValueError("segments names a column twice")
+        late = {self.columns.outcome, self.columns.outcome_time}
+        late |= {self.columns.exposure} if self.distribution.volume_follows_outcome else set()
+        for name in late & set(self.features):
+            raise ValueError(
+                f"features names {name}, which is known only after the outcome; name only what "
+                "was known when the prediction was made"
+            )
+        if self.features:
+            from calib_core.pockets.search import PocketSearch
+
+            PocketSearch.under(self.process_settings(self.period), self.features)
 
     def check_early(self) -> None:
         if (early := self.early) is None:
@@ -137,6 +164,17 @@ class Monitor(Model):
     def split_by(self) -> tuple[str, ...]:
         """The columns that tell its members apart, and then its versions."""
         return (*self.each, *filter(None, [self.columns.version]))
+
+    @property
+    def segment_columns(self) -> tuple[str, ...]:
+        parts = ([own] if isinstance(own, str) else own for own in self.segments)
+        return tuple(dict.fromkeys(name for names in parts for name in names))
+
+    @property
+    def label_columns(self) -> dict[str, str]:
+        """The columns that are read as labels, each with the key that names it."""
+        segments = dict.fromkeys(self.segment_columns, "segments")
+        return segments | {name: "features" for name in self.features if name not in segments}
 
     @property
     def knows_maturity(self) -> bool:
@@ -171,7 +209,8 @@ class Monitor(Model):
         """The settings that the evidence depends on, and that an epoch therefore fixes."""
         keys = {*Model.model_fields, "period", "maturity", "timezone", "start"}
         settings = self.model_dump(mode="json", include=keys)
-        settings["segments"] = sorted(self.segments)
+        plain = sorted(own for own in self.segments if isinstance(own, str))
+        settings["segments"] = plain + sorted(list(x) for x in self.segments if x not in plain)
         for role in ("time", "prediction", "outcome", "exposure", "weight"):
             settings[f"columns.{role}"] = getattr(self.columns, role)
         for key in ("aggregate", "value"):
@@ -208,6 +247,7 @@ class FileMonitor(Monitor):
         check_volume_kind(
             self.distribution, exposure=bool(columns.exposure), weight=bool(columns.weight)
         )
+        self.check_labels()
         self.check_early()
         return self
 

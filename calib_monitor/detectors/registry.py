@@ -7,6 +7,7 @@ from calib_monitor.detectors.base import Detector
 from calib_monitor.detectors.challenger.detector import Challenger
 from calib_monitor.detectors.drift.detector import Drift
 from calib_monitor.detectors.early.detector import Early
+from calib_monitor.detectors.pockets.detector import Pockets
 from calib_monitor.detectors.segments.detector import Segments
 from calib_monitor.detectors.stability.detector import Stability
 from calib_monitor.quality.look import Look
@@ -15,6 +16,7 @@ DETECTORS: tuple[type[Detector[Any]], ...] = (
     Drift,
     Early,
     Segments,
+    Pockets,
     Auditor,
     Challenger,
     Stability,

@@ -20,7 +20,7 @@ class Inspection:
     sample: Sample | None
     #: Their positions among the rows that were read.
     kept: Ints = field(repr=False)
-    #: By segment column, their labels.
+    #: By segment column and feature, their labels.
     labels: Mapping[str, "pd.Series[str]"] = field(repr=False)
     amount: Floats | None = field(repr=False)
     #: Of all rows that were read: their id columns, and the positions of their periods.

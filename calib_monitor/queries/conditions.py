@@ -59,6 +59,7 @@ class Sums:
     ae_high: float | None = None
     ae_approximate: bool | None = None
     segment_alarm: bool = False
+    pocket_alarm: bool = False
     audit_log_e: float | None = None
 
 
@@ -107,6 +108,7 @@ def _resolved(facts: Facts) -> Iterator[Condition]:
     found = {
         "drift": epoch.alarm_period and f"Drift was found in {epoch.alarm_period}, and its alert",
         "segment": sums.segment_alarm and "Drift was found in a segment, and its alert",
+        "pocket": sums.pocket_alarm and "A pocket was found, and its alert",
         "audit": rejects and "The latest audit rejects, and its alert",
         "early": warned and f"The early warning of {warned}",
     }

@@ -11,6 +11,7 @@ from calib_monitor.detectors.audit.results import Audit, AuditSummary
 from calib_monitor.detectors.challenger.steps import ChallengerStep, list_comparisons
 from calib_monitor.detectors.drift.lookalikes import Lookalike, looks_like
 from calib_monitor.detectors.early.results import EarlyRecord, load_early
+from calib_monitor.detectors.pockets.results import PocketRecord, load_pockets
 from calib_monitor.detectors.segments.levels import SegmentLevel, list_levels
 from calib_monitor.detectors.stability.indices import StabilityRecord, load_stability
 from calib_monitor.queries.alerts import Alert, AlertFilter, count_alerts, list_alerts
@@ -42,6 +43,7 @@ class MonitorPage:
     epochs: list[Epoch]
     periods: tuple[StoredPeriod, ...]
     levels: tuple[SegmentLevel, ...]
+    pockets: PocketRecord | None
     audits: tuple[AuditSummary, ...]
     window: AuditSummary | None
     audit: Audit | None
@@ -101,6 +103,7 @@ def read_monitor_page(
         epochs=list_epochs(connection, name),
         periods=list_periods(connection, chosen),
         levels=list_levels(connection, chosen),
+        pockets=load_pockets(connection, chosen),
         audits=summaries,
         window=next((summary for summary in summaries if summary.period == period), None),
         audit=load_audit(connection, chosen, period) if period else None,

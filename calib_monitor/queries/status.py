@@ -35,6 +35,7 @@ from calib_monitor.store.schema import (
     holds,
     monitors,
     periods,
+    pocket_searches,
     revisions,
     runs,
     segments,
@@ -168,12 +169,16 @@ def _epochs(among: ColumnElement[bool]) -> Query:
     )
     last = and_(periods.c.epoch_id == epochs.c.id, periods.c.position == sums.c.last)
     segment_alarm = exists().where(segments.c.epoch_id == epochs.c.id, segments.c.alarmed)
+    pocket_alarm = exists().where(
+        pocket_searches.c.epoch_id == epochs.c.id, pocket_searches.c.alarmed
+    )
     last_audit = select(audits.c.log_e).where(audits.c.epoch_id == epochs.c.id)
     return (
         EPOCHS.add_columns(
             *sums.c["rows", "actual", "expected", "least_expected"],
             *periods.c["period", "log_e", "ae_low", "ae_high", "ae_approximate"],
             segment_alarm.label("segment_alarm"),
+            pocket_alarm.label("pocket_alarm"),
             last_audit.order_by(audits.c.id.desc()).limit(1).label("audit_log_e"),
         )
         .where(_CURRENT)

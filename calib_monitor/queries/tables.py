@@ -21,6 +21,7 @@ _LEFT_OUT = {
     "monitors": {"name"},
     "epochs": {"state", "segment_state", "challenger_state", "number"},
     "early_warnings": {"state"},
+    "pocket_searches": {"state", "told"},
 }
 _KEYS = {"monitor_id", "epoch_id"}
 _DTYPES: dict[type, Any] = {

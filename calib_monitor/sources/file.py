@@ -119,7 +119,7 @@ class FileSource:
 
 def wanted_columns(monitor: Monitor) -> list[str]:
     columns = monitor.columns
-    wanted = [*columns.id, columns.time, *columns.numbers.values(), *monitor.segments]
+    wanted = [*columns.id, columns.time, *columns.numbers.values(), *monitor.label_columns]
     return [*wanted, *filter(None, [columns.outcome_time]), *monitor.split_by]
 
 

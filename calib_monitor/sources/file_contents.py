@@ -72,7 +72,9 @@ class Contents:
         monitor, columns, zone = self._monitor, self._monitor.columns, self._monitor.calendar.zone
         extra = [n for e in monitor.quality.expectations for n in e.columns_among(table.names)]
         roles, time = columns.numbers, columns.time
-        rows = file_rows.rows_of(table, columns.id, roles, monitor.segments, extra, monitor.event)
+        rows = file_rows.rows_of(
+            table, columns.id, roles, monitor.label_columns, extra, monitor.event
+        )
         days = table.days(time, zone) if time else np.full(len(table), np.datetime64(now().date()))
         periods, position = file_rows.divide(days, monitor.period)
         keys = pd.DataFrame({at: table.labels(name) for at, name in enumerate(monitor.split_by)})

@@ -27,7 +27,7 @@ def rows_of(
     table: Table,
     ids: Sequence[str],
     roles: Mapping[str, str],
-    segments: Sequence[str] = (),
+    labels: Mapping[str, str] | None = None,
     extra: Sequence[str] = (),
     event: Sequence[str] = (),
 ) -> Rows:
@@ -49,12 +49,23 @@ def rows_of(
         period=np.zeros(len(table), dtype=np.int64),
         numbers=numbers,
         unreadable={role: text for role, text in unreadable.items() if len(text)},
-        labels=pd.DataFrame({name: table.labels(name) for name in segments}, index),
+        labels=pd.DataFrame(
+            {x: _labels(table, x, key) for x, key in (labels or {}).items()}, index
+        ),
         extra=pd.DataFrame({name: table.values(name) for name in extra}, index),
         places=table.places,
         broken=broken,
         files=table.files,
     )
+
+
+def _labels(table: Table, name: str, key: str) -> "pd.Series[str]":
+    """A feature's numbers get one spelling, whatever the file's. A segment's stay as typed."""
+    text = table.labels(name)
+    if key == "features" and text.str.contains(r"^-?\d[\d. ]*(?:,\d|%)").any():
+        numbers = pd.Series(table.numbers(name, dashes=False))
+        return numbers.astype("str").where(numbers.notna(), text)
+    return text
 
 
 def _numbers(table: Table, role: str, name: str, event: Sequence[str]) -> Floats:

@@ -42,7 +42,8 @@ class Statements:
             role: scored.numeric(name, f"columns.{role}") for role, name in roles.items()
         }
         self.labels = {
-            name: self._label(scored.column(name, "segments")) for name in monitor.segments
+            name: self._label(scored.column(name, key))
+            for name, key in monitor.label_columns.items()
         }
         #: What the monitor is `split_by`.
         self.keys = [

@@ -161,6 +161,25 @@ segments = _table(
     _required("log_threshold", Double),
     _required("alarmed", Boolean),
     Column("diagnosis", _Document),
+    Column("expected_at_book", Double),  # Moved to the book's level in each period.
+    Column("log_e_beyond_book", Double),
+)
+
+pocket_searches = _table(
+    "pocket_searches",  # As PocketRecord.
+    _parent("epoch"),
+    _required("features", _Document),
+    Column("amount", Words),  # The column that prices its pockets.
+    _required("periods", Integer),  # The epoch's, when it last searched.
+    _required("period", Text),
+    _required("log_e", Double),
+    _required("alarmed", Boolean),
+    Column("alarm_period", Text),
+    _required("pockets", _Document),
+    Column("heat_map", _Document),
+    _required("state", Text),
+    _required("told", Text),  # The pockets that have raised alerts.
+    UniqueConstraint("epoch_id"),
 )
 
 comparisons = _table(

@@ -29,6 +29,7 @@ ORDER BY 2
 
 def upgrade() -> None:
     _add_columns()
+    _add_pockets()
     _classify_alerts()
     tables = sa.MetaData()
     tables.reflect(op.get_bind())
@@ -74,6 +75,25 @@ def _add_columns() -> None:
     op.create_index("ix_decisions_monitor_id", "decisions", ["monitor_id"])
 
 
+def _add_pockets() -> None:
+    for name in ("expected_at_book", "log_e_beyond_book"):
+        op.add_column("segments", sa.Column(name, sa.Double()))
+    op.create_table(
+        "pocket_searches",
+        *(sa.Column(name, sa.Integer(), nullable=False) for name in ("id", "epoch_id", "periods")),
+        *(sa.Column(name, sa.JSON(), nullable=False) for name in ("features", "pockets")),
+        *(sa.Column(name, sa.Text(), nullable=False) for name in ("period", "state", "told")),
+        *(sa.Column(name, sa.Text()) for name in ("amount", "alarm_period")),
+        sa.Column("log_e", sa.Double(), nullable=False),
+        sa.Column("alarmed", sa.Boolean(), nullable=False),
+        sa.Column("heat_map", sa.JSON()),
+        sa.ForeignKeyConstraint(["epoch_id"], ["epochs.id"], name="fk_pocket_searches_epoch_id"),
+        sa.PrimaryKeyConstraint("id", name="pk_pocket_searches"),
+        sa.UniqueConstraint("epoch_id", name="uq_pocket_searches_epoch_id"),
+    )
+    op.create_index("ix_pocket_searches_epoch_id", "pocket_searches", ["epoch_id"])
+
+
 def _classify_alerts() -> None:
     """Until now only an alert's subject and text said what it was about."""
     for topic in ("early", "labels", "assumption"):
@@ -81,10 +101,6 @@ def _classify_alerts() -> None:
             f"UPDATE alerts SET topic = '{topic}' "
             f"WHERE kind IN ('quality', 'revision') AND subject LIKE '{topic}: %'"
         )
-    op.execute(
-        "UPDATE alerts SET cause = 'shared' "
-        "WHERE kind = 'segment' AND body LIKE 'The whole book has drifted%'"
-    )
     op.execute(
         "UPDATE alerts SET cause = substr(subject, length(period) + "
         "CASE topic WHEN 'early' THEN 9 ELSE 2 END) "

@@ -12,8 +12,10 @@ import pytest
 
 from calib_app.plots import evidence_curve, reliability_diagram
 from calib_core import InputError, Sample, calibration_band
-from calib_monitor.backtest.expression import expression, quoted
-from calib_monitor.backtest.refit import METHODS, fit, held_out
+from calib_monitor.backtest.expression import dialect_of, expression
+from calib_monitor.backtest.pocket_correction import FeaturedRows
+from calib_monitor.backtest.refit import fit, held_out
+from calib_monitor.config import Monitor
 from calib_monitor.files import spreadsheet
 from tests.pipeline import policies
 
@@ -64,14 +66,22 @@ def test_recalibrate_says_what_it_needs(book, cli, arguments, words):
 )
 def test_the_right_kind_of_correction_does_best_on_other_periods(truth, best):
     predictions = np.random.default_rng(0).uniform(1, 3, (4, 200))
-    assert held_out([Sample("gamma", each, truth(each)) for each in predictions]).best == best
+    assert held_out([bare(Sample("gamma", x, truth(x))) for x in predictions], told()).best == best
+
+
+def bare(sample):
+    return FeaturedRows(sample, pd.DataFrame(index=range(len(sample))))
+
+
+def told(**settings):
+    return Monitor.model_construct(family="gamma", **settings)
 
 
 def test_periods_that_share_events_are_not_held_out_against_each_other():
     same = Sample("gamma", np.arange(1, 51), np.arange(1, 51) + 20 * (np.arange(50) > 25))
-    assert held_out([same] * 4).best == "isotonic"
-    assert held_out([same] * 4, overlap=4) is None
-    assert held_out([same] * 5, overlap=4) is not None
+    assert held_out([bare(same)] * 4, told()).best == "isotonic"
+    assert held_out([bare(same)] * 4, told(overlap=4)) is None
+    assert held_out([bare(same)] * 5, told(overlap=4)) is not None
 
 
 @pytest.mark.parametrize("engine", ["sqlite", "postgres"])
@@ -80,14 +90,16 @@ def test_the_database_computes_what_python_does(engine, request):
     chance, tried = rng.uniform(0.1, 0.9, 300), [0.0, 0.05, 0.3, 0.777, 1.0]
     url = engine == "postgres" and request.getfixturevalue("postgres")
     with closing(psycopg.connect(url) if url else sqlite3.connect(":memory:")) as connection:
-        connection.execute(f"CREATE TEMP TABLE scores ({quoted(name)} DOUBLE PRECISION)")
+        connection.execute('CREATE TEMP TABLE scores ("a ""b" DOUBLE PRECISION)')
         connection.execute(
             f"INSERT INTO scores VALUES {', '.join(f'({x})' for x in tried)}, (NULL)"
         )
         for family in ("bernoulli", "poisson", "normal"):
             sample = Sample(family, chance, rng.random(300) < chance**2)
-            for correction in (fit(sample, method) for method in METHODS):
-                query = f"SELECT {expression(correction, quoted(name))} FROM scores"
+            for correction in (
+                fit(bare(sample), x, told()) for x in ("factor", "line", "isotonic")
+            ):
+                query = f"SELECT {expression(correction, name, dialect_of())} FROM scores"
                 found = [value for (value,) in connection.execute(query)]
                 assert found == pytest.approx([*correction.apply(tried), None])
 

@@ -183,7 +183,8 @@ def test_likely_oversights_are_remarked_on(check):
         (["--period", "week"], "--time"),
         (["--time", "region"], "row 2: region is 'north'; it must be a date"),
         (["--time", "day", "--timezone", "Paris"], "--timezone: "),
-        (["--segment", "id"], "400 levels"),
+        (["--feature", "age"], "--feature: "),
+        (["--cross", "region"], "two columns"),
         (["--report", "nowhere/r.html"], "no folder"),
     ],
 )

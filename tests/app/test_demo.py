@@ -7,7 +7,7 @@ from calib_app.demo import write_demo
 from calib_core.errors import InputError
 
 
-def test_the_demo_shows_its_four_cases_and_can_be_run_twice(cli, tmp_path, prefect_server):
+def test_the_demo_shows_its_five_cases_and_can_be_run_twice(cli, tmp_path, prefect_server):
     config = tmp_path / "calibwatch.yaml"
     for _ in range(2):
         result = cli("demo", "--folder", tmp_path)
@@ -16,6 +16,7 @@ def test_the_demo_shows_its_four_cases_and_can_be_run_twice(cli, tmp_path, prefe
         alerts = json.loads(cli("alerts", "-c", config, "--json").stdout)
         kinds = [(alert["monitor"], alert["kind"]) for alert in alerts]
         assert kinds.count(("motor-frequency", "drift")) == 1
+        assert [kind for name, kind in kinds if name == "car-frequency"] == ["pocket"]
         assert [pair for pair in kinds if "frequency" not in pair[0]] == [
             ("home-severity", "quality")
         ]

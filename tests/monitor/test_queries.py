@@ -22,6 +22,7 @@ HISTORIES = {
     State.DRIFT: lambda one: one.drifted(state="acknowledged"),
     State.EARLY: lambda one: one.epoch(CALM).warned(),
     State.SEGMENT: lambda one: one.epoch(CALM).level("north", alarmed=True).alert("segment"),
+    State.POCKET: lambda one: one.epoch(CALM).alert("pocket"),
     State.AUDIT: lambda one: one.epoch(CALM).alert("audit"),
     State.FAILED: lambda one: one.epoch(CALM).run().run("failed", message="no such table"),
     State.HELD: lambda one: one.epoch(CALM).hold(),

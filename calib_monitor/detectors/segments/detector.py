@@ -16,14 +16,12 @@ from calib_monitor.quality.look import Look
 from calib_monitor.store.epochs import Epoch, epoch_value, insert_rows, update_epoch
 from calib_monitor.store.schema import segments
 
-#: The cause of an alert on a level that is no further off than the whole book.
-SHARED = "shared"
-
 
 class Segments(Detector[Turn]):
     kind = Kind(
         "segment",
-        "See whether the model misses something that sets this segment apart.",
+        "Compare this segment with the whole book. If it is further off, see what the model misses "
+        "about it; if not, the correction belongs to the whole book.",
         State.SEGMENT,
         "A model that is calibrated in every segment raises any such alert with chance at most α, "
         "however long it is watched in one epoch.",
@@ -32,8 +30,8 @@ class Segments(Detector[Turn]):
     def __init__(self, look: Look) -> None:
         super().__init__(look)
         settings = self.monitor.process_settings(self.monitor.period)
-        columns = sorted(self.monitor.segments)
-        self.process = SegmentedEProcess.under(settings, columns, limits.SEGMENT_LEVELS)
+        columns = self.monitor.evidence_settings()["segments"]
+        self.process = SegmentedEProcess.under(settings, columns, limits.SEGMENT_LEVELS, bands=True)
         self._moved = False
 
     @classmethod
@@ -51,36 +49,33 @@ class Segments(Detector[Turn]):
             self.process = SegmentedEProcess.from_json(state)
 
     def update(self, turn: Turn) -> None:
-        before, labels = self._alarmed(), cast(Any, turn.inspection.labels)
+        before, labels = self._due(drifted=turn.drifted), cast(Any, turn.inspection.labels)
         self.process.update(turn.sample(self.monitor), labels, label=turn.period.label)
         self._moved = True
         if turn.drift_notice:
-            turn.drift_notice.lines.append(segments_sentence(self.levels, turn.log_e))
-        if crossed := self._alarmed() - before:
-            levels = self.levels
-            own = causes(levels, turn.log_e) if turn.drifted else levels
-            self.notices += [
-                self._notice(turn, level, shared=level not in own)
-                for level in levels
-                if (level.segment, level.level) in crossed
-            ]
+            turn.drift_notice.lines.append(segments_sentence(self.levels))
+        if new := self._due(drifted=turn.drifted) - before:
+            self.notices += [self._notice(turn, x) for x in self.levels if x.name in new]
 
     def save(self, connection: Connection, epoch: Epoch) -> None:
         if self._moved:
             connection.execute(delete(segments).filter_by(epoch_id=epoch.id))
-            insert_rows(connection, segments, epoch, [asdict(level) for level in self.levels])
+            insert_rows(
+                connection,
+                segments,
+                epoch,
+                [asdict(SegmentLevel.of(x)) for x in self.process.levels],
+            )
             update_epoch(connection, epoch, segment_state=self.process.to_json())
             self._moved = False
 
-    def _alarmed(self) -> set[tuple[str, str | None]]:
-        levels = self.process.levels if self.process.alarmed else ()
-        return {(level.column, level.level) for level in levels if level.alarmed}
+    def _due(self, *, drifted: bool) -> set[str]:
+        """The levels that call for an alert. Those that move with a drift are part of its own."""
+        levels = self.levels if self.process.alarmed else []
+        return {level.name for level in (causes(levels) if drifted else levels) if level.alarmed}
 
-    def _notice(self, turn: Turn, level: SegmentLevel, *, shared: bool) -> Notice:
-        lines = [
-            "The whole book has drifted, and this segment is not clearly further off." * shared,
-            level.diagnosis.sentence if level.diagnosis else "",
-        ]
+    def _notice(self, turn: Turn, level: SegmentLevel) -> Notice:
+        lines = [level.diagnosis.sentence if level.diagnosis else ""]
         rests_on = basis(level.log_e, level.log_threshold, self.monitor, turn.approximate)
-        title, cause = f"miscalibrated where {one_line(level.name)}", SHARED if shared else None
-        return Notice("segment", level.name, turn.period.label, title, lines, rests_on, cause=cause)
+        title = f"miscalibrated where {one_line(level.name)}"
+        return Notice("segment", level.name, turn.period.label, title, lines, rests_on, once=True)

@@ -1,7 +1,7 @@
 """Each period's predictions and segments against the epoch's first rows, open periods included."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
@@ -12,6 +12,8 @@ from sqlalchemy import Connection, delete, select
 
 from calib_core.arrays import Floats
 from calib_core.curves.stability import bin_counts, bin_edges, stability_index
+from calib_core.features import Column, Feature
+from calib_core.sequential.labels import bands_of
 from calib_monitor import limits
 from calib_monitor.detectors.base import Detector, Turn
 from calib_monitor.periods import Period
@@ -114,7 +116,7 @@ class Stability(Detector[Turn]):
         predictions = rows.numbers["prediction"].to_numpy(np.float64)
         valid = self.monitor.distribution.prediction_range.contains(predictions)
         kept = np.flatnonzero(valid & (rows.period == position))
-        labels = {str(name): _counts(column.iloc[kept]) for name, column in rows.labels.items()}
+        labels = {x: _counts(rows.labels[x].iloc[kept]) for x in self.monitor.segment_columns}
         population = _Population(predictions[kept], labels)
         if self._reference is None:
             self._parts[period] = totals, population
@@ -152,9 +154,11 @@ def _reference(periods: Mapping[Period, tuple[Totals, _Population]]) -> dict[str
     parts = [part for _, part in periods.values()]
     if not len(predictions := np.concatenate([part.predictions for part in parts])):
         return None
-    edges, segments = bin_edges(predictions), {}
+    edges, segments, cuts = bin_edges(predictions), {}, {}
     for name in parts[0].labels:
         labels = sum((part.labels[name] for part in parts), Counter[str]())
+        if bands := bands_of(_column(labels.elements())):
+            cuts[name], labels = bands.cuts, _banded(labels, bands.cuts or ())
         ranked = sorted(labels.items(), key=lambda item: (-item[1], item[0]))
         segments[name] = dict(ranked[: limits.SEGMENT_LEVELS])
     return {
@@ -164,6 +168,7 @@ def _reference(periods: Mapping[Period, tuple[Totals, _Population]]) -> dict[str
         "edges": edges.tolist(),
         "counts": bin_counts(edges, predictions).tolist(),
         "segments": segments,
+        "cuts": cuts,
     }
 
 
@@ -183,6 +188,16 @@ def _counts(labels: "pd.Series[Any]") -> Counter[str]:
     return +counts
 
 
+def _column(labels: Iterable[str]) -> Column:
+    return Column({"": np.array([label or None for label in labels], object)}, "", None)
+
+
+def _banded(labels: Counter[str], cuts: Sequence[float]) -> Counter[str]:
+    cells = Feature("", tuple(cuts)).codes(_column(labels))
+    sums = np.bincount(cells, list(labels.values())).tolist()
+    return +Counter({str(cell): int(rows) for cell, rows in enumerate(sums)})
+
+
 def _indices(reference: Mapping[str, Any], population: _Population) -> Iterator[dict[str, Any]]:
     rows, total = len(population.predictions), sum(reference["counts"])
     pairs: dict[str | None, tuple[Any, Any]] = {
@@ -192,7 +207,9 @@ def _indices(reference: Mapping[str, Any], population: _Population) -> Iterator[
         )
     }
     for name, before in reference["segments"].items():
-        now = [population.labels[name][label] for label in before]
+        labels, cuts = population.labels[name], reference.get("cuts", {}).get(name)
+        labels = _banded(labels, cuts) if cuts else labels
+        now = [labels[label] for label in before]
         # Labels that the reference lacks share one bin.
         pairs[name] = [*before.values(), total - sum(before.values())], [*now, rows - sum(now)]
     for segment, pair in pairs.items():

@@ -71,13 +71,13 @@ def test_a_message_that_is_always_refused_does_not_starve_later_ones(drifting, w
 
 def test_a_run_sends_one_message_led_by_the_drift(drifting, webhook):
     drifting.configure({"notify": webhook.url}, segments="region", audit={"splits": 10}).run(5)
-    kinds = ["stale", "drift", "segment", "segment", "audit"]
+    kinds = ["stale", "drift", "audit"]
     assert drifting.column("alerts", "kind") == kinds
-    assert drifting.column("deliveries", "state") == ["sent"] * 5
+    assert drifting.column("deliveries", "state") == ["sent"] * 3
     (message,) = webhook.received
     assert message["title"] == "motor: drift found in 2020-01"
     text = message["message"]
-    for part in ("no data for 2020-03 (alert 1)", "found miscalibration (alert 5)", "2 segments"):
+    for part in ("no data for 2020-03 (alert 1)", "found miscalibration (alert 3)", "No segment"):
         assert part in text
     assert promise("audit") in text
     assert "region" not in text
@@ -87,9 +87,9 @@ def test_only_a_segment_that_is_further_off_than_the_book_is_named(book, webhook
     rows = policies(range(2), rows=2000, factor=1.4)
     rows.loc[rows.region == "south", "claims"] = policies(range(2), rows=2000, factor=2.5).claims
     book.load(rows).configure({"notify": webhook.url}, segments="region").run(2)
-    assert book.column("alerts", "kind") == ["drift", "segment", "segment"]
+    assert book.column("alerts", "kind") == ["drift", "segment"]
     (message,) = webhook.received
-    assert " over all periods): region = south (A/E 2." in message["message"]
+    assert "the whole book: region = south (A/E 2." in message["message"]
     assert "north" not in message["message"]
 
 
@@ -100,6 +100,7 @@ def test_every_kind_has_its_place_in_a_message():
 def test_channels_filter_by_monitor_and_kind(drifting, webhooks):
     everything, segments, elsewhere = webhooks(), webhooks(), webhooks()
     drifting.others["home"] = drifting.monitor | {"notify": elsewhere.url}
+    drifting.sql("UPDATE policies SET claims = 3 * claims WHERE region = 'south'")
     own = [{"url": segments.url, "kinds": "segment"}]
     drifting.configure({"notify": everything.url}, segments="region", notify=own).run(2)
     assert [len(hook.received) for hook in (everything, segments, elsewhere)] == [1, 1, 0]

@@ -19,9 +19,7 @@ def named(seed, factor):
         sample = Sample("poisson", prediction, rng.poisson(mean))
         whole.update(sample)
         parts.update(sample, {"region": REGION})
-    return [
-        level.level for level in causes([SegmentLevel.of(x) for x in parts.levels], whole.log_e)
-    ]
+    return [level.level for level in causes([SegmentLevel.of(x) for x in parts.levels])]
 
 
 @pytest.mark.parametrize("factor", [1.15, 2.0])

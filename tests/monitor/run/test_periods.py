@@ -79,11 +79,11 @@ def test_a_drifting_segment_is_named(book):
     assert set(book.column("segments", "level")) == {"north", "south", None}
 
 
-def test_an_id_is_refused_as_a_segment_and_can_be_taken_out_again(book):
-    book.configure(segments="id").load(policies(range(2)))
-    with pytest.raises(InputError, match="'id'"):
-        book.run(2)
-    assert book.configure(segments="region").run(2).periods == 2
+def test_small_levels_are_pooled_and_numbers_banded_also_for_stability(book):
+    book.configure(segments=["id", "frequency"]).load(policies(range(4))).run(4)
+    assert book.column("segments", "rows", segment="id")[-2:] == [1, 1600 - 199]
+    assert len(book.stored("segments", segment="frequency")) == 10
+    assert book.column("stability", "psi", segment="frequency")[0] < 0.1
 
 
 def test_an_impossible_outcome_is_named_and_stored_finite(any_book):

@@ -1,0 +1,1 @@
+"""Pockets of rows that are off by more than the whole book, and that nobody named."""
