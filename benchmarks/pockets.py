@@ -6,6 +6,7 @@ Name the parts to run, or none for all: false_alarms, delays, rivals, brussels, 
 import argparse
 import copy
 import math
+import time
 from functools import cache, partial
 from itertools import combinations, count, islice
 
@@ -20,6 +21,7 @@ from calib_core.families import as_family
 
 FEATURES = "age sex bonus_malus power car_age fuel use coverage postcode".split()  # noqa: SIM905
 ROWS, QUIET_MONTHS, MONTHS = 5000, 12, 36
+cpu = partial(seconds, clock=time.process_time)
 
 
 @cache
@@ -272,7 +274,7 @@ def cost(rows=1_000_000, widths=(10, 20, 40)):
     for width in widths:
         sample, frame = wide_book(rng, rows, width)
         search, pairs = running(sample, frame, rng, 12), list(combinations(frame.columns, 2))
-        own = seconds(lambda: copy.copy(search).update(sample, frame), 2)  # noqa: B023
+        own = cpu(lambda: copy.copy(search).update(sample, frame), 2)  # noqa: B023
         against = ""
         if width == 10:
             # The book's update and a sum for each pair, on columns that are banded already.
@@ -281,10 +283,10 @@ def cost(rows=1_000_000, widths=(10, 20, 40)):
             )
             bands["actual"], bands["expected"] = sample.outcome, sample.prediction
             sums = sum(
-                seconds(lambda: bands.groupby([*pair])[["actual", "expected"]].sum(), 1)  # noqa: B023
+                cpu(lambda: bands.groupby([*pair])[["actual", "expected"]].sum(), 1)  # noqa: B023
                 for pair in pairs
             )
-            book = seconds(partial(EProcess("poisson").update, sample), 2)
+            book = cpu(partial(EProcess("poisson").update, sample), 2)
             against = f"{own / (book + sums):.2f}"
             search = running(sample, frame, rng, 200)
         size = f"{len(search.to_json()) / 1e3:,.0f}"

@@ -56,9 +56,7 @@ def _cars(rng: np.random.Generator, first: Period) -> pd.DataFrame:
     month, dates = _dates(rng, first, 4000)
     rows = len(month)
     age, power = rng.integers(18, 80, rows), rng.lognormal(4.3, 0.3, rows).round()
-    frequency = (0.2 * (age / 45) ** -0.5 * (power / 75) ** 0.3 * rng.gamma(20, 0.05, rows)).round(
-        5
-    )
+    frequency = (0.2 * rng.gamma(8, 1 / 8, rows)).round(5)
     true = frequency * np.where((month >= POCKET_MONTH) & (age <= 35) & (power > 80), 1.7, 1)
     true *= (np.bincount(month, frequency) / np.bincount(month, true))[month]
     policies = {
