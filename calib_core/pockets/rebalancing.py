@@ -18,6 +18,9 @@ from calib_core.sample import Sample
 
 #: Amounts are capped at this quantile of the period's deviations.
 CAP = 0.98
+#: The cap takes more from some pockets than from others. So they may differ by the share that it
+#: takes from the book, up to this.
+CAP_SLACK = 0.1
 #: The scale of amounts is learned from about this many recent rows with an outcome.
 MEMORY = 500
 
@@ -29,8 +32,7 @@ def counts_events(null: Null) -> bool:
 
 def has_slack(null: Null) -> bool:
     """Whether the null leaves each row's mean a range that no one factor describes."""
-    additive = null.family.prediction_range == REAL
-    return bool(null.precision or null.correlation or (additive and null.tolerance))
+    return bool(null.precision) or not counts_events(null) or null.family.prediction_range == UNIT
 
 
 def rebalanced(null: Null, sample: Sample) -> tuple[Floats, Floats]:
@@ -40,19 +42,9 @@ def rebalanced(null: Null, sample: Sample) -> tuple[Floats, Floats]:
     if limits == REAL:
         moved = mean + _shift(null, sample)
         return volume * moved, volume * (null.precision / 2 + null.tolerance * np.abs(mean))
-    slack = np.zeros(len(mean))
-    if limits != UNIT or null.shock:
-        moved = np.minimum(mean * _ratio(total, volume @ mean), limits.high)
-    elif null.correlation:
-        # ρ is an upper bound, and the larger it truly is, the steeper the chances in one period.
-        flat, steep = (
-            _shifted(special.ndtri(mean) * slope, volume, total, special.ndtr)
-            for slope in (1, (1 - null.correlation) ** -0.5)
-        )
-        moved, slack = _given_total((flat + steep) / 2, volume), np.abs(flat - steep) / 2
-    else:
-        moved = _shifted(special.logit(mean), volume, total, special.expit)
-        moved = _given_total(moved, volume) if null.family.counts else moved
+    moved, slack = mean * _ratio(total, volume @ mean), np.zeros(len(mean))
+    if limits == UNIT:
+        moved, slack = _chances(null, mean, volume, total)
     if null.precision:
         slack += moved * null.precision / 2 / mean
     return volume * moved, volume * slack
@@ -86,21 +78,23 @@ def as_events(
         deviations -= due * deviations.sum() / due.sum()
         scale = scale.after(deviations, due, len(due))
         unit = math.sqrt(_ratio(scale.due, scale.squares))
+        # Rows that vary more than others are charged for it by their own squares.
+        due = (due + 2 * (unit * deviations) ** 2) / 3
         return np.array([due + unit * deviations, due, unit * slack]), scale
     mean = null.unrounded(sample.prediction)
     weight = np.where(mean > 0, mean / family.variance(mean), 0.0)
     actual, due = weight * volume * sample.outcome, weight * volume * mean
-    events = actual != 0
+    events, whole = actual != 0, actual
     if events.any() and not family.counts:
         # The level comes from capped outcomes too, or one huge claim would set every row's cap.
         for _ in range(2):
             level = due * _ratio(actual.sum(), due.sum())
             most = np.quantile(np.abs(actual - level)[events], CAP, method="lower")
-            whole = weight * volume * sample.outcome
             actual = np.clip(whole, np.minimum(level - most, 0), level + most)
     due = due * _ratio(actual.sum(), due.sum())
     scale = scale.after(actual - due, due, int(events.sum()))
     slack = np.where(expected > 0, slack * due / expected, 0.0)
+    slack += due * min(_ratio(np.abs(whole - actual).sum(), abs(whole.sum())), CAP_SLACK)
     lines = np.array([actual, due, slack]) * (actual.sum() > 0)
     return lines * _ratio(scale.due, scale.squares), scale
 
@@ -115,6 +109,21 @@ def _shift(null: Null, sample: Sample) -> Floats:
     centred = sample.prediction - np.average(sample.prediction, weights=volume)
     slope = _ratio(volume @ (centred * error), volume @ centred**2) if null.shock else 0.0
     return np.asarray(np.average(error, weights=volume) + slope * centred)
+
+
+def _chances(null: Null, mean: Floats, volume: Floats, total: float) -> tuple[Floats, Floats]:
+    """Nobody knows on which scale a book's chances move, so the slack covers the usual ones.
+
+    They differ only as far as the period's total is off. Under a correlation, whose ρ is an upper
+    bound, a period's chances may also be steeper than the predictions.
+    """
+    moved = _shifted(special.logit(mean), volume, total, special.expit)
+    probit = special.ndtri(mean)
+    slopes = {1.0, (1 - null.correlation) ** -0.5}
+    ways = [moved, np.minimum(mean * _ratio(total, volume @ mean), 1)]
+    ways += [_shifted(probit * slope, volume, total, special.ndtr) for slope in slopes]
+    slack = np.max(np.abs(np.array(ways) - moved), axis=0)
+    return _given_total(moved, volume) if null.family.counts else moved, slack
 
 
 def _shifted(

@@ -83,7 +83,7 @@ class State:
             )
         settings, strands = replace(settings, design=design), (Strand(),) * settings.overlap
         state = cls(settings, names, settings.first_estimate, strands, Scale())
-        if not replace(state, with_amounts=True).room([4] * len(names)):
+        if not state.room([4] * len(names)):
             raise InputError(
                 f"overlap is {settings.overlap}, which is too many sets of tables for "
                 f"{len(names)} features; use longer periods, or fewer features"

@@ -168,6 +168,28 @@ def test_undeclared_overdispersion_raises_no_alarm(rng):
     assert not searched(periods).alarmed
 
 
+@pytest.mark.parametrize(
+    ("family", "outcomes"),
+    [
+        ("bernoulli", lambda rng, mean: rng.random(len(mean)) < 1.3 * mean),
+        ("normal", lambda rng, mean: rng.normal(mean, np.sqrt(mean))),
+        ("gamma", lambda rng, mean: mean * rng.lognormal(-(0.7 + mean) / 2, (0.7 + mean) ** 0.5)),
+    ],
+    ids=["all chances rise by one factor", "some rows vary more", "some tails are heavier"],
+)
+def test_a_book_of_another_shape_makes_no_pocket(family, outcomes, rng):
+    search = PocketSearch(family, features="score")
+    for mean in 0.02 + 0.6 * rng.random((20, 4000)) ** 3:
+        search.update(Sample(family, mean, outcomes(rng, mean)), {"score": mean})
+    assert not search.alarmed
+
+
+@pytest.mark.parametrize("family", ["gamma/any", "bounded/any", "bernoulli/sampled=0.1"])
+def test_the_variants_of_a_family_find_a_pocket(family, rng):
+    periods = [period(rng, ratio=by(2.0), family=family) for _ in range(6)]
+    assert overlap(searched(periods, family).pockets[0], periods[0][1]) > 0.7
+
+
 def test_saving_and_the_order_of_rows_change_nothing(rng):
     periods = [period(rng, 500, by(2.5)) for _ in range(14)]
     whole, resumed = searched(periods, overlap=2), searched([], overlap=2)
