@@ -60,6 +60,23 @@ def test_a_later_different_pocket_is_told_too(found):
     assert alerts(found) == [("pocket", RULE), ("pocket", "region = C")]
 
 
+def test_a_pocket_whose_evidence_has_fallen_back_stays_on_record(book):
+    book.configure(features=FEATURES, direction="under").load(cars(range(1), young))
+    book.load(cars(range(1, 2), lambda frame: young(frame) ** -4.0)).load(cars(range(2, 6))).run(6)
+    (search,) = book.stored("pocket_searches")
+    assert search.log_e < 3
+    assert ([one["rule"] for one in search.pockets[:1]], search.heat_map) == ([RULE], None)
+
+
+def test_amounts_price_a_pocket_in_money(book):
+    columns = book.monitor["columns"] | {"amount": "ead"}
+    book.configure(features=FEATURES, columns=columns).load(cars(range(2), young).assign(ead=100))
+    book.run(2)
+    (pocket,) = book.stored("pocket_searches")[0].pockets
+    assert pocket["money"] == pytest.approx(100 * pocket["excess"], rel=1e-4)
+    assert "in money" in book.stored("alerts")[0].body
+
+
 def test_many_runs_and_features_added_later_equal_one_backfill(found, tmp_path):
     other = Book(tmp_path / "other").load(cars(range(4))).load(cars(range(4, 8), young))
     other.run(6)
