@@ -32,7 +32,7 @@ from calib_app.terminal import Exit, note, say
 _PANELS = {
     "Start": [demo.demo, check.check, init.init, validate.validate, plan.plan],
     "Watch": [run.run, up.up, dashboard.dashboard, status.status, history.history],
-    "Act": [decide.accept, decide.reset, decide.rebuild, recalibrate.recalibrate],
+    "Act": [decide.accept, decide.reset, decide.rebuild, decide.retire, recalibrate.recalibrate],
     "Share": [report.report, export.export],
 }
 

@@ -1,5 +1,6 @@
 """Reports for a model committee: one HTML file that needs nothing else, and prints well."""
 
+import hashlib
 import platform
 import re
 from importlib.metadata import version
@@ -53,9 +54,11 @@ def monitor_report(view: MonitorPage) -> str:
     return _render("report/monitor.html", view.model, view=view)
 
 
-def file_name(monitor: str) -> str:
+def file_name(config: Config, monitor: str) -> str:
     """A name that is safe in any folder, whatever the monitor is called."""
     stem = re.sub(r"\W+", "-", monitor).strip("-")[:50]
+    if config.group_of(monitor):  # Members may differ in no more than a capital or a dot.
+        stem += f"-{hashlib.sha256(monitor.encode()).hexdigest()[:6]}"
     return f"{stem or 'monitor'}-report.html"
 
 

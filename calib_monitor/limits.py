@@ -9,5 +9,7 @@ FOLDER_FILES = 100_000
 PERIOD_ROWS = 20_000_000
 #: Levels in one segment column. Smaller ones are pooled.
 SEGMENT_LEVELS = 200
+#: In one group, and in one monitor.
+MEMBERS, VERSIONS = 5000, 100
 #: The size of a number. Larger ones are placeholders, such as 1.8e308, and overflow when squared.
 LARGEST = 1e100

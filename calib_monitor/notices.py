@@ -28,6 +28,7 @@ class State(StrEnum):
     WAITING = "waiting", "Waiting for data", "quiet"
     RESOLVED = "resolved", "Alert resolved", "quiet"
     NO_EVIDENCE = "no_evidence", "No evidence", "fine"
+    RETIRED = "retired", "No longer live", "quiet"
 
     def __new__(cls, value: str, label: str = "", tone: Tone = "quiet") -> Self:
         state = str.__new__(cls, value)

@@ -37,12 +37,12 @@ def task_runner(config: Config) -> TaskRunner[Any]:
 
 def fan_out(
     runner: TaskRunner[Any],
-    task: Task[..., None],
+    task: Task[..., dict[str, CalibwatchError]],
     run: Run,
     names: Sequence[str],
     if_slow: Callable[[], object] | None = None,
 ) -> dict[str, CalibwatchError]:
-    """Returns the error of each monitor that failed. None stops another.
+    """Returns the error of each monitor, group or member that failed. None stops another.
 
     `if_slow` is called once, if the tasks are still under way after SLOW_SECONDS.
     """
@@ -56,10 +56,10 @@ def fan_out(
             future.wait(timeout=max(deadline - time.monotonic(), 0.01))
         if time.monotonic() >= deadline:
             if_slow()
-    errors = {}
+    errors: dict[str, CalibwatchError] = {}
     for name, future in futures.items():
         try:
-            future.result()
+            errors |= future.result() or {}
         except Exception as error:
             errors[name] = presentable(error)
     return errors

@@ -28,7 +28,7 @@ def watch(
     config = load_config(config_path)
     run = tasks.Run(str(config.path), now(), as_of, unattended)
     if skip_unknown and names:
-        names = [name for name in names if name in config.monitors]
+        names = [name for name in names if config.knows(name)]
     else:
         names = config.select(names)
 
@@ -48,10 +48,10 @@ def watch(
             # What earlier runs left goes now, in case it was an audit that killed them.
             deliver(earlier=True)
             working = [name for name in names if name not in errors]
-            errors |= fan_out(runner, tasks.audit, run, working, if_slow=deliver)
+            errors = fan_out(runner, tasks.audit, run, working, if_slow=deliver) | errors
 
     outcomes = tasks.conclude(run, names, errors)
-    # outbox → channels: one message for each monitor
+    # outbox → channels: one message for each monitor or group
     deliver()
     summary = Summary(outcomes, undelivered)
     publish(summary)

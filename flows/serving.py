@@ -110,7 +110,8 @@ def _behind(config: Config) -> set[str]:
     except CalibwatchError:
         # A run then tells the channels what is wrong.
         return set(config.monitors)
-    return {one.name for one in statuses if one.due_at and one.due_at <= now()}
+    behind = (one.name for one in statuses if one.due_at and one.due_at <= now())
+    return {config.group_of(name) or name for name in behind}
 
 
 def _stamp(path: Path) -> object:

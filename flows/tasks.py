@@ -61,15 +61,15 @@ def _without_secrets() -> Iterator[None]:
 
 
 @task(task_run_name="{name}: evidence", **_RETRIED)
-def advance(run: Run, name: str) -> None:
+def advance(run: Run, name: str) -> dict[str, CalibwatchError]:
     with _without_secrets():
-        steps.advance(run.config, name, run.moment(name))
+        return steps.advance(run.config, name, run.moment(name))
 
 
 @task(task_run_name="{name}: audit", **_RETRIED)
-def audit(run: Run, name: str) -> None:
+def audit(run: Run, name: str) -> dict[str, CalibwatchError]:
     with _without_secrets():
-        steps.audit_window(run.config, name)
+        return steps.audit_window(run.config, name)
 
 
 @task(task_run_name="record the run", **_ONCE)
@@ -80,16 +80,10 @@ def conclude(
     with _without_secrets():
         config = run.config
         for name in names:
-            outcome = steps.conclude(
-                config,
-                name,
-                started=run.started,
-                as_of=run.moment(name),
-                error=errors.get(name),
-                unattended=run.unattended,
-            )
-            get_run_logger().info("%s: %s", name, outcome)
-            outcomes.append(outcome)
+            how = {"started": run.started, "as_of": run.moment(name), "unattended": run.unattended}
+            outcomes += steps.conclude_all(config, name, errors, **how)
+        for outcome in outcomes:
+            get_run_logger().info("%s: %s", outcome.monitor, outcome)
     return outcomes
 
 

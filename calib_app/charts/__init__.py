@@ -7,6 +7,7 @@ from calib_app.charts.evidence import early_chart, evidence_chart
 from calib_app.charts.heat_map import heat_table
 from calib_app.charts.reliability import reliability_chart
 from calib_app.charts.sparkline import sparkline
+from calib_app.charts.timeline import timeline
 from calib_app.charts.totals import totals_chart
 from calib_app.charts.vintages import vintage_chart
 
@@ -19,6 +20,7 @@ __all__ = [
     "heat_table",
     "reliability_chart",
     "sparkline",
+    "timeline",
     "totals_chart",
     "vintage_chart",
 ]

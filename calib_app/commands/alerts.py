@@ -50,13 +50,13 @@ def alerts(
     context.obj = config
     if context.invoked_subcommand:
         return
-    from calib_monitor.queries.alerts import AlertFilter, list_alerts
+    from calib_monitor.queries.alerts import filter_for, list_alerts
     from calib_monitor.store import open_store
     from calib_monitor.store.records import as_json
 
     loaded = _load(context, config)
     with open_store(loaded, create=False) as store, store.reading() as connection:
-        found = list_alerts(connection, AlertFilter(monitor, kind, state))
+        found = list_alerts(connection, filter_for(connection, loaded, monitor, kind, state))
     if monitor and not found:
         loaded.monitor(monitor)  # One that has left the config keeps its alerts.
     if json:

@@ -36,6 +36,9 @@ def check(
         str | None,
         option(COLUMNS, "COLUMN", "When each event became known. Replays the early warning."),
     ] = None,
+    version: Annotated[
+        str | None, option(COLUMNS, "COLUMN", "The model's version. Each is tested on its own.")
+    ] = None,
     ids: options.Ids = None,
     segment: Annotated[
         list[str] | None, option(COLUMNS, "COLUMN", "Also test each of its levels. Repeatable.")
@@ -87,9 +90,9 @@ def check(
     """
     from calib_app.terminal import check_result as shown
     from calib_app.terminal.progress import progress_bar
-    from calib_monitor.backtest.check import check_file
     from calib_monitor.backtest.early import replay_file
     from calib_monitor.backtest.scored_file import HeldError, NothingClosedError
+    from calib_monitor.backtest.versions import check_versions
     from calib_monitor.files import refuse_overwriting
     from calib_monitor.sources.file import FileSource
 
@@ -113,7 +116,7 @@ def check(
     monitor = describe_file(
         file,
         model,
-        {"id": ids, **roles},
+        {"id": ids, "version": version, **roles},
         spelling,
         segments=[*(segment or ()), *(_crossing(names) for names in cross or ())],
         features=feature,
@@ -129,7 +132,7 @@ def check(
     refuse_overwriting(file, report)
     try:
         with progress_bar("Reading and checking the rows", "Testing") as progress:
-            result = check_file(monitor, progress)
+            result = check_versions(monitor, progress)
     except HeldError as held:
         print_json(shown.held_document(held)) if as_json else say(held)
         raise typer.Exit(Exit.HELD) from None

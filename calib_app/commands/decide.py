@@ -1,4 +1,4 @@
-"""`calibwatch accept`, `reset` and `rebuild`."""
+"""`calibwatch accept`, `reset`, `rebuild` and `retire`."""
 
 import sys
 from datetime import datetime
@@ -61,16 +61,20 @@ def reset(
     by: ByOption = None,
     yes: YesOption = False,
     as_of: AsOfOption = None,
+    abandon: Annotated[
+        bool, typer.Option("--abandon", help="Give up the old epoch's open periods.")
+    ] = False,
 ) -> None:
     """Start afresh after a refit, in a new epoch. The old one is kept.
 
     The new epoch begins after the last counted period, or after the open cohorts that have raised
     an early warning under the same settings. Where the new model went live on another day, give
-    that with --from. With --as-of, a run follows at once.
+    that with --from: the old epoch then finishes its periods before that day, as they close. With
+    --as-of, a run follows at once.
 
     Example: calibwatch reset motor-frequency --from 2025-03-01 --note "Tariff 2025"
     """
-    _new_epoch(config_path, name, "reset", first_day, by, note, yes)
+    _new_epoch(config_path, name, "reset", first_day, by, note, yes, abandon=abandon)
     _go_on(config_path, name, as_of, at_once=as_of is not None)
 
 
@@ -91,6 +95,28 @@ def rebuild(
     _go_on(config_path, name, as_of, at_once=True)
 
 
+def retire(
+    name: NameArgument,
+    config_path: ConfigOption = DEFAULT_CONFIG,
+    epoch: Annotated[
+        int | None, typer.Option(metavar="N", help="Only end this epoch, which is finishing.")
+    ] = None,
+    note: NoteOption = None,
+    by: ByOption = None,
+    yes: YesOption = False,
+) -> None:
+    """Expect no more rows of a monitor or a member. Its open periods are still counted.
+
+    Example: calibwatch retire pd/leasing --note "The portfolio was sold"
+    """
+    from calib_monitor.run import decisions
+    from calib_monitor.store.decisions import Signature, current_user
+
+    signed = Signature(by or current_user(), note)
+    decisions.retire(load_config(config_path), name, epoch, signed, _confirmation(yes))
+    say(f"{name if epoch is None else f'Epoch {epoch}'} is retired.")
+
+
 def _new_epoch(
     config_path: Path,
     name: str,
@@ -99,6 +125,8 @@ def _new_epoch(
     by: str | None,
     note: str | None,
     yes: bool,
+    *,
+    abandon: bool = False,
 ) -> None:
     from calib_monitor.run.decisions import new_epoch
     from calib_monitor.store.decisions import current_user
@@ -108,6 +136,7 @@ def _new_epoch(
         name,
         reason,
         first_day=first_day and first_day.date(),
+        abandon=abandon,
         by=by or current_user(),
         note=note,
         confirm=_confirmation(yes),

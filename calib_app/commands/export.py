@@ -36,13 +36,14 @@ def export(
     from calib_monitor.files.spreadsheet import write_workbook
     from calib_monitor.queries.tables import TABLES, read_table
     from calib_monitor.store import open_store
+    from calib_monitor.store.members import members_of
 
     loaded = load_config(config)
-    among = loaded.select(names) if names else []
     workbook = out.suffix.lower() == ".xlsx" and kind in (None, "xlsx") and not out.is_dir()
     if out.is_file() and not workbook:
         raise InputError(f"{out} is a file; --out names a folder, which gets one file a table")
     with open_store(loaded, create=False) as store, store.reading() as connection:
+        among = members_of(connection, loaded, names) if names else []
         frames = {table: read_table(connection, table, among) for table in tables or TABLES}
     (out.parent if workbook else out).mkdir(parents=True, exist_ok=True)
     if workbook or kind == "xlsx":

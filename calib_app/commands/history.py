@@ -41,6 +41,9 @@ def history(
     name: NameArgument,
     config: ConfigOption = DEFAULT_CONFIG,
     epoch: EpochOption = None,
+    version: Annotated[
+        str | None, typer.Option(metavar="NAME", help="That of this version of the model.")
+    ] = None,
     json: JsonOption = False,
 ) -> None:
     """List a monitor's periods and the evidence after each, oldest first.
@@ -49,12 +52,12 @@ def history(
     """
     from calib_monitor.store import open_store
     from calib_monitor.store.epochs import find_epoch, list_periods
+    from calib_monitor.store.members import one_monitor
     from calib_monitor.store.records import as_json
 
     loaded = load_config(config)
-    loaded.monitor(name)
     with open_store(loaded, create=False) as store, store.reading() as connection:
-        chosen = find_epoch(connection, name, epoch)
+        chosen = find_epoch(connection, one_monitor(connection, loaded, name), epoch, version)
         periods = list_periods(connection, chosen)
     if json:
         print_json(as_json(periods))

@@ -17,6 +17,7 @@ from calib_app.terminal import (
 )
 from calib_core.errors import InputError
 from calib_monitor.config import Model, Monitor, load_config
+from calib_monitor.numbers import listing
 from calib_monitor.periods import PeriodKind, now
 
 if TYPE_CHECKING:
@@ -70,7 +71,7 @@ def plan(
     }
     is_file = "family" in model or Path(target).exists()
     with progress_bar("Reading the predictions", "Simulating") as progress:
-        if not is_file or (config_path.exists() and target in load_config(config_path).monitors):
+        if not is_file or (config_path.exists() and load_config(config_path).knows(target)):
             volumes = _of_monitor(config_path, target, model | timing, as_of)
         elif "family" not in model:
             raise InputError(f"{target} is a file, so it needs --family, such as poisson")
@@ -94,13 +95,17 @@ def _of_monitor(
     config_path: Path, name: str, changes: dict[str, Any], as_of: "datetime | None"
 ) -> "Volumes":
     from calib_monitor.planning.volumes import of_monitor
-    from calib_monitor.sources import open_source
+    from calib_monitor.sources.parts import Selection, Sources
+    from calib_monitor.store.members import member_value
 
     config = load_config(config_path)
     given = config.monitor(name)
-    monitor = from_options(
-        Monitor, **{key: getattr(given, key) for key in given.model_fields_set} | changes
-    )
+    kept = given.model_fields_set - {"overrides"}
+    monitor = from_options(Monitor, **{key: getattr(given, key) for key in kept} | changes)
     moment = min(now(), as_of.replace(tzinfo=monitor.calendar.zone)) if as_of else now()
-    with open_source(monitor, config.folder) as source:
+    with Sources(config.folder) as sources:
+        if config.is_group(name):
+            members = [f"{name}/{value}" for value in sorted(sources.shared(monitor).members)]
+            raise InputError(f"{name} is a group; name one of its members: {listing(members, 5)}")
+        source = sources.select(monitor, Selection(member_value(config, name)))
         return of_monitor(source, monitor, source.survey(None).totals, moment)

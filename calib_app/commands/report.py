@@ -30,8 +30,9 @@ def report(
     """
     from calib_app.report import file_name, write_monitor_report
 
-    path = out or Path(file_name(name)).with_suffix(f".{kind or 'html'}")
+    loaded = load_config(config)
+    path = out or Path(file_name(loaded, name)).with_suffix(f".{kind or 'html'}")
     if kind and (kind == "xlsx") != (path.suffix.lower() == ".xlsx"):
         raise InputError(f"--format is {kind}, so --out must end in .{kind}")
-    write_monitor_report(load_config(config), name, path, epoch=epoch)
+    write_monitor_report(loaded, name, path, epoch=epoch)
     say(f"Wrote {path}")

@@ -17,10 +17,10 @@ from calib_app.terminal import (
 from calib_monitor.config import Config, load_config
 from calib_monitor.detectors.drift.interval import interval_span, within_sentence
 from calib_monitor.notices import State
-from calib_monitor.numbers import format_evidence
+from calib_monitor.numbers import format_evidence, format_ratio, span
 
 if TYPE_CHECKING:
-    from calib_monitor.queries.status import Status
+    from calib_monitor.queries.status import Status, VersionStatus
 
 _STYLES = {"alarm": "bold red", "warning": "bold yellow", "quiet": "", "fine": "green"}
 _HEADERS = [
@@ -61,7 +61,7 @@ def show_status(config: Config, names: Sequence[str] | None = None) -> None:
     # Monitors that stand alike, as after an outage, share a paragraph.
     alike: dict[str, list[Status]] = {}
     for standing in standings:
-        if standing.state is not State.NO_EVIDENCE:
+        if any(condition.state is not State.NO_EVIDENCE for condition in standing.conditions):
             why = "\n".join(condition.sentence for condition in standing.conditions)
             alike.setdefault(why, []).append(standing)
     for why, group in alike.items():
@@ -73,10 +73,22 @@ def show_status(config: Config, names: Sequence[str] | None = None) -> None:
     if early := [f"{one.name}: {one.early.summary}" for one in standings if one.early]:
         say("\n" + "\n".join(early))
     for standing in standings:
+        if standing.versions[1:]:
+            say(f"\n{standing.name}", "bold")
+            print_table(
+                ["Version", "", "Finding", ">Evidence", ">A/E", ">Periods", "Rows in"],
+                map(_version, standing.versions),
+            )
         if shown := within_sentence(standing, standing.tolerance):
             say(f"{standing.name}: {shown}")
         if standing.challenger:
             say(f"{standing.name}: {standing.challenger}.")
+
+
+def _version(one: "VersionStatus") -> list[object]:
+    figures = [format_evidence(one.log_e), format_ratio(one.actual, one.expected), one.periods]
+    seen = span(str(one.first_day), str(one.last_day)) if one.first_day else "-"
+    return [one.version, "live" if one.live else "retired", one.state.label.lower(), *figures, seen]
 
 
 def _standings(config: Config, names: Sequence[str] | None) -> "list[Status]":
@@ -87,11 +99,16 @@ def _standings(config: Config, names: Sequence[str] | None) -> "list[Status]":
         return overview(connection, config, names)
 
 
+def _label(standing: "Status", state: State) -> str:
+    beside = state is State.RETIRED and standing.state is not State.RETIRED
+    return "a finding on an earlier model" if beside else state.label.lower()
+
+
 def _row(standing: "Status") -> list[object]:
 
-    states = ", ".join(condition.state.label.lower() for condition in standing.conditions)
+    states = ", ".join(dict.fromkeys(_label(standing, one.state) for one in standing.conditions))
     return [
-        standing.name,
+        standing.name + f" ({standing.version})" * bool(standing.version),
         plain(states, _STYLES[standing.state.tone]),
         format_evidence(standing.log_e) if standing.periods else "-",
         format_evidence(standing.log_threshold),

@@ -37,7 +37,7 @@ def validate(
     Example: calibwatch validate motor-frequency --last 12
     """
     from calib_app.terminal.trial import show_trial
-    from calib_monitor.backtest.trial import try_monitor, try_store
+    from calib_monitor.backtest.trial import try_monitors, try_store
 
     config = load_config(config_path)
     chosen = config.select(names)
@@ -48,16 +48,16 @@ def validate(
         zone = config.monitor(name).calendar.zone
         moment = min(now(), as_of.replace(tzinfo=zone)) if as_of else now()
         try:
-            trial = try_monitor(config, name, moment, last)
+            trials = try_monitors(config, name, moment, last)
         except CalibwatchError as error:
             results.append({"monitor": name, "error": str(presentable(error))})
             statuses.append(Exit.BAD_INPUT if isinstance(error, InputError) else Exit.FAILURE)
             note(f"Error: {name}: {presentable(error)}", "red")
             continue
-        results.append(trial)
-        statuses.append(Exit.HELD if trial.held else Exit.NO_EVIDENCE)
-        if not json:
-            show_trial(trial, config.monitor(name).outcome_time)
+        results += trials
+        statuses += (Exit.HELD if trial.held else Exit.NO_EVIDENCE for trial in trials)
+        for trial in () if json else trials:
+            show_trial(trial, config.monitor(trial.monitor).outcome_time)
     status = Exit.worst(statuses)
     if json:
         print_json(results)

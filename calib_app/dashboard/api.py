@@ -67,10 +67,11 @@ def _epoch(
     site: CurrentSite,
     name: str,
     epoch: Annotated[int | None, Query(description="By default the current one.")] = None,
+    version: Annotated[str | None, Query(description="Or that of this version.")] = None,
 ) -> epochs.Epoch | None:
     site.require(name)
     with site.reading() as connection:
-        return epochs.find_epoch(connection, name, epoch)
+        return epochs.find_epoch(connection, name, epoch, version)
 
 
 Page = Annotated[Paging, Depends()]
@@ -199,8 +200,8 @@ def list_alerts(
     state: alerts.StateChoice | None = None,
 ) -> Sequence[alerts.Alert]:
     """The unresolved before the resolved, and then the newest first."""
-    wanted = alerts.AlertFilter(monitor, kind, state)
     with site.reading() as connection:
+        wanted = alerts.filter_for(connection, site.config, monitor, kind, state)
         page.announce(alerts.count_alerts(connection, wanted))
         return alerts.list_alerts(connection, wanted, limit=page.limit, offset=page.offset)
 

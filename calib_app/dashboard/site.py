@@ -16,6 +16,7 @@ from calib_monitor.queries.alerts import Alert, find_alert
 from calib_monitor.store import open_store
 from calib_monitor.store.decisions import WHO_LENGTH, current_user
 from calib_monitor.store.epochs import NotFoundError
+from calib_monitor.store.members import one_monitor
 
 Action = Literal["acknowledge", "resolve"]
 
@@ -46,9 +47,13 @@ class Site:
             yield connection
 
     def require(self, name: str) -> None:
-        if name not in self.config.monitors:
+        """It must be one monitor, and not a group."""
+        if not self.config.knows(name):
             cure = near_miss(name[:200], list(self.config.monitors))
             raise NotFoundError(f"there is no monitor {name!r}; {cure}")
+        if self.config.monitor(name).each:
+            with self.reading() as connection:
+                one_monitor(connection, self.config, name)
 
     def act(self, alert_id: int, action: Action, by: str, note: str | None) -> Alert:
         with open_store(self.config, create=False) as store, store.writing() as connection:

@@ -20,6 +20,7 @@ from calib_monitor.queries.listing import listing
 from calib_monitor.queries.monitor_page import read_monitor_page
 from calib_monitor.queries.status import overview, recent_evidence
 from calib_monitor.store.decisions import WHO_LENGTH
+from calib_monitor.store.members import members_of
 
 MONITORS_A_PAGE = 50
 ALERTS_A_PAGE = 50
@@ -66,13 +67,16 @@ def overview_page(
         pager = Pager(page, MONITORS_A_PAGE, len(matching))
         names = matching[pager.offset : pager.offset + pager.size]
         shown = overview(connection, config, names, at=at) if names else []
-        curves = recent_evidence(connection, names)
+        shown.sort(key=lambda status: names.index(status.name))
+        curves = recent_evidence(connection, shown)
     counts = Counter(one for entry in found for one in entry.states)
     return _page(
         site,
         request,
         "overview",
         entries=entries,
+        sizes=Counter(config.group_of(entry.name) for entry in entries),
+        troubled=Counter(config.group_of(entry.name) for entry in entries if entry.needs_attention),
         needy=sum(entry.needs_attention for entry in entries),
         found=len(found),
         counts={one: counts[one] for one in State if counts[one] or one is state},
@@ -91,7 +95,9 @@ def monitor_page(
     name: str,
     epoch: int | None = None,
     audit: str | None = None,
-) -> str:
+) -> Any:
+    if site.config.is_group(name):
+        return RedirectResponse(site.link(q=f"{name}/"))
     site.require(name)
     with site.reading() as connection:
         view = read_monitor_page(connection, site.config, name, epoch=epoch, audit=audit)
@@ -103,7 +109,9 @@ def report_file(site: CurrentSite, name: str, epoch: int | None = None) -> Respo
     site.require(name)
     with site.reading() as connection:
         view = read_monitor_page(connection, site.config, name, epoch=epoch)
-    download = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(file_name(name))}"}
+    download = {
+        "Content-Disposition": f"attachment; filename*=UTF-8''{quote(file_name(site.config, name))}"
+    }
     return HTMLResponse(monitor_report(view), headers=download)
 
 
@@ -116,12 +124,24 @@ def alerts_page(
     state: alerts.StateChoice | Literal[""] = "",
     page: PageNumber = 1,
 ) -> str:
-    wanted = alerts.AlertFilter(monitor or None, kind or None, state or None)
     with site.reading() as connection:
+        names = members_of(connection, site.config)
+        wanted = alerts.filter_for(
+            connection, site.config, monitor or None, kind or None, state or None
+        )
         pager = Pager(page, ALERTS_A_PAGE, alerts.count_alerts(connection, wanted))
         found = alerts.list_alerts(connection, wanted, limit=pager.size, offset=pager.offset)
     chosen = {"monitor": monitor, "kind": kind, "state": state}
-    return _page(site, request, "alerts", alerts=found, pager=pager, chosen=chosen, kinds=KINDS)
+    return _page(
+        site,
+        request,
+        "alerts",
+        alerts=found,
+        pager=pager,
+        chosen=chosen,
+        names=sorted({*names, *site.config.monitors}),
+        kinds=KINDS,
+    )
 
 
 @router.post("/alerts/{alert_id}/{action}")

@@ -13,6 +13,7 @@ from calib_core.arrays import Floats
 from calib_core.families import FAMILIES
 from calib_core.sample import WHOLE_SLACK
 from calib_monitor.files import AmbiguityError, Days, Table
+from calib_monitor.limits import VERSIONS
 from calib_monitor.periods import PeriodKind
 
 SAMPLE_ROWS = 20_000
@@ -37,6 +38,10 @@ _WORDS = {
 }
 #: Times that follow the prediction, or have nothing to do with it.
 _OTHER_TIMES = {"end", "expiry", "claim", "default", "loss", "paid", "birth", "dob", "maturity"}
+_VERSION_NAMES = (
+    {"version"},
+    *({word, "version"} for word in ("model", "tariff", "scorecard", "pd")),
+)
 _COUNT_WORDS = {"claims", "frequency", "freq", "count", "nb"}
 _TRIAL_WORDS = {"trials", "obligors"}
 
@@ -56,14 +61,14 @@ class Guess:
 def guess_monitor(table: Table, family: str | None = None) -> Guess:
     sample = table.spread(SAMPLE_ROWS)
     numbers = {name: found for name in sample.names if (found := _numbers(sample, name)).size}
-    columns = _keys(sample, numbers)
+    columns = _version(sample) | _keys(sample, numbers)
     free = [name for name in numbers if name not in columns.values()]
     columns |= _numeric_roles(free, numbers)
     # The whole of each chosen column is read, so that a doubt is raised now and not at a run.
     values = {
         role: table.numbers(name, words=role == "outcome")
         for role, name in columns.items()
-        if role not in ("id", "time")
+        if role not in ("id", "time", "version")
     }
     guessed, reason = _family(columns, values)
     if "weight" not in columns and "exposure" in columns and _is_frequency(values):
@@ -138,6 +143,11 @@ def _has_days(table: Table, name: str) -> bool:
         return 2 * int((~np.isnat(table.days(name, ZoneInfo("UTC")))).sum()) > len(table)
     except AmbiguityError:
         return True
+
+
+def _version(table: Table) -> dict[str, str]:
+    named = (name for name in table.names if _words(name) in _VERSION_NAMES)
+    return next(({"version": x} for x in named if 0 < table.labels(x).nunique() <= VERSIONS), {})
 
 
 def _keys(table: Table, numbers: dict[str, Floats]) -> dict[str, str]:

@@ -24,6 +24,7 @@ _ROLES = {
     "exposure": "the outcome is a total over this, such as years",
     "weight": "the outcome is an average over this many",
     "amount": "money at stake, for the prudence tests only",
+    "version": "of the model; each refit is then a test of its own",
 }
 _SOURCE = {
     "url": "any SQLAlchemy URL; keep a password in a variable",
@@ -106,7 +107,7 @@ def _columns(guess: Guess) -> list[str]:
             lines.append(_line(3, role, _scalar(guess.columns[role]), meaning))
         elif role in REQUIRED:
             lines.append(_line(3, role, role, f"NOT FOUND, so name it: {meaning}"))
-        elif role == "id" or FAMILIES[guess.family].takes_volume != (role == "amount"):
+        elif role in ("id", "version") or FAMILIES[guess.family].takes_volume != (role == "amount"):
             lines.append(_line(3, f"# {role}", role, meaning))
     return lines
 

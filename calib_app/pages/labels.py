@@ -6,7 +6,12 @@ from typing import Any
 from calib_core.sequential.labels import crossed
 from calib_monitor.config import Monitor
 
-EPOCH_REASONS = {"first": "First run", "reset": "Reset", "rebuild": "Rebuild"}
+EPOCH_REASONS = {
+    "first": "First run",
+    "version": "New version",
+    "reset": "Reset",
+    "rebuild": "Rebuild",
+}
 
 
 def settings(values: Mapping[str, Any]) -> dict[str, str]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict
 
 from calib_app.terminal import note, print_table, say
-from calib_monitor.backtest.check import CheckResult, Group
+from calib_monitor.backtest.check import CheckedVersion, CheckResult, Group
 from calib_monitor.backtest.early import EarlyTrial
 from calib_monitor.backtest.scored_file import HeldError, set_aside_lines
 from calib_monitor.detectors.audit.results import band_sentence, prudence_sentence
@@ -71,6 +71,7 @@ def show_result(result: CheckResult) -> None:
     for step in result.comparisons[-1:]:
         _paragraph(step.verdict(), *step.details(result.model.alpha))
     _paragraph(*result.suggestions.lines())
+    _show_versions(result.versions)
     _show_pockets(result)
     _show_levels(result.levels)
     _paragraph(*set_aside_lines(result.set_aside), *result.hints)
@@ -92,9 +93,25 @@ def _span(group: Group) -> str:
     return span(format_total(group.low), format_total(group.high))
 
 
-def _totals(part: Group | SegmentLevel) -> tuple[str, ...]:
+def _totals(part: Group | SegmentLevel | CheckedVersion) -> tuple[str, ...]:
     figures = map(format_total, (part.rows, part.actual, part.expected))
     return (*figures, format_ratio(part.actual, part.expected))
+
+
+def _show_versions(versions: Sequence[CheckedVersion]) -> None:
+    if versions:
+        _paragraph("Each version is a test of its own:")
+        rows = (
+            [
+                x.version,
+                "live" if x.live else "retired",
+                x.state.label.lower(),
+                *_totals(x),
+                format_evidence(x.log_e),
+            ]
+            for x in versions
+        )
+        print_table(["Version", "", "Finding", *_TOTALS, ">Evidence"], rows)
 
 
 def _show_pockets(result: CheckResult) -> None:
@@ -159,6 +176,7 @@ def result_document(result: CheckResult) -> dict[str, object]:
         "suggestions": result.suggestions,
         "segments": result.levels,
         "pockets": result.pockets.pockets if result.pockets else (),
+        "versions": result.versions,
         "pocket_search": result.pockets,
     }
 

@@ -21,7 +21,7 @@ TOO_SLOW = (
 
 
 def show_trial(trial: Trial, outcome_time: str | None) -> None:
-    say(trial.monitor, "bold")
+    say(trial.monitor + f" (version {trial.version})" * bool(trial.version), "bold")
     if trial.periods:
         _show_periods(trial.periods)
     elif not trial.open_periods:

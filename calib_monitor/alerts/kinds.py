@@ -18,11 +18,20 @@ _OF_DATA = (
         "`calibwatch rebuild {name}`. If outcomes keep arriving late, lengthen the maturity.",
         State.REVISED,
     ),
+    Kind(
+        "member",
+        "If it needs settings of its own, give them under `overrides` and run `calibwatch rebuild "
+        "{name}`. Then resolve this alert.",
+    ),
 )
 _OF_TESTS = tuple(detector.kind for detector in DETECTORS if detector.kind)
 #: In the order in which they lead a message: a drift, then what stops the tests, then the rest.
 KINDS = {kind.name: kind for kind in (*_OF_TESTS[:2], *_OF_DATA[:2], *_OF_TESTS[2:], *_OF_DATA[2:])}
 
+NO_LONGER_LIVE = (
+    "This model is no longer live, so there is nothing to change. The finding may still bear on "
+    "the business that it priced."
+)
 _BY_TOPIC = {
     Topic.LABELS: "If one is an event, add it under `event` and run `calibwatch rebuild {name}`. "
     "If not, resolve this alert.",

@@ -5,16 +5,17 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import TYPE_CHECKING, Literal
 
-from sqlalchemy import Connection, insert, select, update
+from sqlalchemy import Connection, insert, select, true, update
 
 from calib_core.errors import InputError
-from calib_monitor.alerts.kinds import advice_for, for_monitor, promise
+from calib_monitor.alerts.kinds import KINDS, NO_LONGER_LIVE, advice_for, for_monitor, promise
 from calib_monitor.config import AlertKind
 from calib_monitor.notices import AllClear, Notice, Topic
 from calib_monitor.periods import now
 from calib_monitor.store.decisions import NOTE_LENGTH, SYSTEM, Signature, record_decision
 from calib_monitor.store.records import records
-from calib_monitor.store.schema import LARGEST_ID, alert_changes, deliveries, monitors
+from calib_monitor.store.schema import LARGEST_ID, alert_changes, deliveries, epochs, monitors
+from calib_monitor.versions import Role
 
 if TYPE_CHECKING:  # Apprise is slow to import, and changing a state does not need it.
     from calib_monitor.alerts.channels import Channel
@@ -37,6 +38,10 @@ class StoredAlert:
     title: str
     body: str
     raised_at: datetime
+    epoch: int | None
+    version: str | None
+    #: False once its model is retired.
+    live: bool
 
     @property
     def promise(self) -> str:
@@ -44,10 +49,22 @@ class StoredAlert:
 
     @property
     def advice(self) -> str:
+        if KINDS[self.kind].promise and not self.live:
+            return NO_LONGER_LIVE
         return for_monitor(advice_for(self.kind, self.topic, self.cause), self.monitor)
 
 
-ALERTS = select(alerts, monitors.c.name.label("monitor")).join_from(alerts, monitors)
+ALERTS = (
+    select(
+        alerts,
+        monitors.c.name.label("monitor"),
+        epochs.c.number.label("epoch"),
+        epochs.c.version,
+        epochs.c.role.is_distinct_from(Role.RETIRED).label("live"),
+    )
+    .join_from(alerts, monitors)
+    .outerjoin(epochs, epochs.c.id == alerts.c.epoch_id)
+)
 UNRESOLVED = ALERTS.where(alerts.c.state != "resolved").order_by(alerts.c.id)
 
 
@@ -80,15 +97,18 @@ def queue(connection: Connection, alert_id: int, channel: str, occasion: str) ->
 
 @dataclass(frozen=True)
 class AlertBook:
-    """One monitor's alerts, in a transaction that holds that monitor's lock."""
+    """One epoch's alerts, or with None all of a monitor's, in a transaction that holds its lock."""
 
     connection: Connection
     monitor_id: int
     epoch_id: int | None
     channels: "Sequence[Channel]" = ()
+    #: It follows the title of each new alert.
+    qualifier: str = ""
 
     def unresolved(self, **where: object) -> Sequence[StoredAlert]:
         """Those that have these values, such as a `kind` and a `topic`."""
+        where |= {"epoch_id": self.epoch_id} if self.epoch_id else {}
         matches = (alerts.c[key] == value for key, value in where.items())
         query = UNRESOLVED.where(alerts.c.monitor_id == self.monitor_id, *matches)
         return records(self.connection, StoredAlert, query.with_for_update(of=alerts))
@@ -112,12 +132,18 @@ class AlertBook:
 
     def raise_alert(self, notice: Notice) -> None:
         """Store the alert and queue its messages, unless it is there already."""
-        identity = {"monitor_id": self.monitor_id, "kind": notice.kind, "subject": notice.subject}
-        there = alerts.c.epoch_id == self.epoch_id if notice.once else alerts.c.state != "resolved"
-        if self.connection.scalar(select(alerts.c.id).filter_by(**identity).where(there)):
+        identity: dict[str, object] = {"monitor_id": self.monitor_id, "epoch_id": self.epoch_id}
+        identity |= {"kind": notice.kind, "subject": notice.subject}
+        there = true() if notice.once else alerts.c.state != "resolved"
+        same = select(alerts.c.id).filter_by(
+            **{key: x for key, x in identity.items() if x is not None}
+        )
+        if self.connection.scalar(same.where(there)):
             return
-        own = {key: getattr(notice, key) for key in ("period", "title", "body", "topic", "cause")}
-        new = insert(alerts).values(epoch_id=self.epoch_id, state="open", raised_at=now())
+        own = {key: getattr(notice, key) for key in ("period", "body", "topic", "cause")}
+        new = insert(alerts).values(
+            title=notice.title + self.qualifier, state="open", raised_at=now()
+        )
         alert_id = self.connection.execute(
             new.values(**identity, **own).returning(alerts.c.id)
         ).scalar_one()

@@ -9,7 +9,7 @@ from urllib.parse import quote
 from calib_monitor.alerts.kinds import KINDS
 from calib_monitor.alerts.lifecycle import StoredAlert
 from calib_monitor.config import Config
-from calib_monitor.numbers import listing
+from calib_monitor.numbers import counted, listing
 
 _OCCASIONS = {"raised": "", "reminder": "Reminder: ", "resolved": "Resolved: "}
 #: The most alerts of one kind that a message spells out.
@@ -60,12 +60,14 @@ class Message:
 
 
 def compose(config: Config, due: Sequence[Outgoing]) -> Message:
-    """One message for a monitor's alerts."""
+    """One message for the alerts of a monitor, or of a group's members."""
     lead, *rest = due = sorted({(one.id, one.occasion): one for one in due}.values(), key=_rank)
     title = f"{_OCCASIONS[lead.occasion]}{lead.monitor}: {lead.title}"
-    link = f"{_numbers(due).capitalize()}: {monitor_link(config, lead.monitor)}"
+    if more := len({alert.monitor for alert in due}) - 1:
+        title += f", and news of {counted(more, 'more member')}"
+    link = f"{_numbers(due).capitalize()}: {_link(config, due)}"
     others = tuple(_others(list(alike), lead) for _, alike in groupby(rest, lambda a: _rank(a)[:2]))
-    brief = f"Also: {listing([_heading(alert) for alert in rest], 2)}." if rest else ""
+    brief = f"Also: {listing([_heading(alert, lead) for alert in rest], 2)}." if rest else ""
     if lead.occasion == "resolved":
         return Message(title, lead.note or "", "success", (), others, brief, link)
     tone = "failure" if lead.kind in ("drift", "failure") else "warning"
@@ -83,6 +85,12 @@ def unstored_failure(monitor: str, cause: str) -> Message:
     return Message(f"{monitor}: the run failed", cause, "failure", notes)
 
 
+def _link(config: Config, due: Sequence[Outgoing]) -> str:
+    if len({alert.monitor for alert in due}) == 1:
+        return monitor_link(config, due[0].monitor)
+    return f"{config.dashboard.address}/?q={quote(f'{config.group_of(due[0].monitor)}/', safe='')}"
+
+
 def monitor_link(config: Config, monitor: str) -> str:
     return f"{config.dashboard.address}/monitors/{quote(monitor, safe='')}"
 
@@ -90,7 +98,7 @@ def monitor_link(config: Config, monitor: str) -> str:
 def _rank(alert: Outgoing) -> tuple[int, int, int]:
     return (
         list(_OCCASIONS).index(alert.occasion),
-        list(KINDS).index(alert.kind),
+        list(KINDS).index(alert.kind) + len(KINDS) * (not alert.live),
         alert.id,
     )
 
@@ -99,9 +107,9 @@ def _others(alike: Sequence[Outgoing], lead: Outgoing) -> str:
     """A paragraph for alerts of one kind and occasion."""
     first, listed = alike[0], alike[:MOST_LISTED]
     if first.occasion != "raised":
-        lines = [f"{_heading(alert)} ({_numbers([alert])})." for alert in listed]
+        lines = [f"{_heading(alert, lead)} ({_numbers([alert])})." for alert in listed]
     else:
-        lines = [f"Also: {a.title} ({_numbers([a])}).\n{_gist(a)}" for a in listed]
+        lines = [f"Also: {_heading(a, lead)} ({_numbers([a])}).\n{_gist(a)}" for a in listed]
     if more := alike[MOST_LISTED:]:
         lines.append(f"And {len(more):,} more of this kind.")
     if first.occasion == "raised" and first.kind != lead.kind:
@@ -118,8 +126,9 @@ def _gist(alert: Outgoing) -> str:
     return alert.body.partition("\n")[0] if _is_test(alert) else alert.body
 
 
-def _heading(alert: Outgoing) -> str:
-    return f"{_OCCASIONS[alert.occasion]}{alert.title}"
+def _heading(alert: Outgoing, lead: Outgoing) -> str:
+    member = f"{alert.monitor}: " * (alert.monitor != lead.monitor)
+    return f"{_OCCASIONS[alert.occasion]}{member}{alert.title}"
 
 
 def _numbers(alerts: Sequence[Outgoing]) -> str:

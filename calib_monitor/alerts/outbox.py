@@ -18,6 +18,7 @@ from calib_monitor.config import Config
 from calib_monitor.errors import ConfigError
 from calib_monitor.periods import now
 from calib_monitor.store import open_store
+from calib_monitor.store.members import members_of
 from calib_monitor.store.records import records
 from calib_monitor.store.schema import alerts, deliveries
 
@@ -39,17 +40,17 @@ class Undelivered:
 def deliver(
     config: Config, names: Sequence[str], *, retry: bool = True, before: datetime | None = None
 ) -> list[Undelivered]:
-    """Send what these monitors have pending, as one message for each monitor and channel.
+    """Send what these monitors have pending, as one message for each monitor or group and channel.
 
     Without `retry`, only what was never tried goes. With `before`, only what was queued earlier.
     """
     channels = {}
-    for name in names:
-        # The run reports a monitor's wrong channels; the other monitors' alerts must still go.
-        with suppress(ConfigError):
-            channels[name] = {channel.name: channel for channel in channels_for(config, name)}
     with open_store(config, create=False) as store:
         with store.writing() as connection:
+            for name in _with_members(connection, config, names):
+                # The run reports a monitor's wrong channels; the others' alerts must still go.
+                with suppress(ConfigError):
+                    channels[name] = {one.name: one for one in channels_for(config, name)}
             _readdress(connection, channels)
             if before is None:
                 _remind(connection, config, channels)
@@ -72,8 +73,8 @@ def deliver(
 
 def announce(config: Config, names: Sequence[str], tell: Callable[[StoredAlert], None]) -> None:
     """Hand each new alert to `tell` at least once, unless it is resolved by now."""
-    wanted = set(names)
     with open_store(config, create=False) as store, store.writing() as connection:
+        wanted = _with_members(connection, config, names)
         new = UNRESOLVED.where(alerts.c.announced_at.is_(None))
         for alert in records(connection, StoredAlert, new.with_for_update(of=alerts)):
             if alert.monitor in wanted:
@@ -89,20 +90,23 @@ def send_trial(config: Config, names: Sequence[str]) -> list[tuple[str, str | No
         return list(pool.map(lambda one: (one.name, one.send(message)), channels.values()))
 
 
+def _with_members(connection: Connection, config: Config, names: Sequence[str]) -> set[str]:
+    groups = [name for name in names if config.is_group(name)]
+    return {*names, *(members_of(connection, config, groups) if groups else ())}
+
+
 def _pending(connection: Connection, channels: Channels) -> list[Outgoing]:
     return [row for row in list_pending(connection) if row.monitor in channels]
 
 
 def _bundled(config: Config, channels: Channels, pending: Sequence[Outgoing]) -> list[Delivery]:
     """What has failed before stays apart, so that a message that is refused holds up no other."""
-    bundles: dict[tuple[str, str, int], list[Outgoing]] = defaultdict(list)
+    bundles: dict[tuple[str, Channel, int], list[Outgoing]] = defaultdict(list)
     for row in pending:
         if row.channel in channels[row.monitor]:
-            bundles[row.monitor, row.channel, row.attempts].append(row)
-    return [
-        Delivery(config, channels[monitor][channel], rows)
-        for (monitor, channel, _), rows in bundles.items()
-    ]
+            group = config.group_of(row.monitor) or row.monitor
+            bundles[group, channels[row.monitor][row.channel], row.attempts].append(row)
+    return [Delivery(config, channel, rows) for (_, channel, _), rows in bundles.items()]
 
 
 def _readdress(connection: Connection, channels: Channels) -> None:
@@ -122,13 +126,13 @@ def _readdress(connection: Connection, channels: Channels) -> None:
 
 
 def _remind(connection: Connection, config: Config, channels: Channels) -> None:
-    intervals = {name: config.monitors[name].remind or config.remind for name in channels}
+    intervals = {name: config.monitor(name).remind or config.remind for name in channels}
     if not any(intervals.values()):
         return
     waiting = UNRESOLVED.where(alerts.c.state == "open")
     for alert in records(connection, StoredAlert, waiting.with_for_update(of=alerts)):
         interval = intervals.get(alert.monitor)
-        if not interval or not interval.count:
+        if not (interval and interval.count and alert.live):
             continue
         own = deliveries.c
         latest = connection.scalar(select(func.max(own.queued_at)).filter_by(alert_id=alert.id))

@@ -27,7 +27,9 @@ from calib_monitor.detectors.registry import start_detectors
 from calib_monitor.detectors.segments.detector import Segments
 from calib_monitor.detectors.segments.levels import SegmentLevel
 from calib_monitor.feeds.base import Batch, Feed
+from calib_monitor.files import Table
 from calib_monitor.findings import Finding, Step, diagnosis_sentence
+from calib_monitor.notices import State
 from calib_monitor.numbers import INFINITE_LOG_E, log_threshold
 from calib_monitor.periods import PeriodKind
 from calib_monitor.quality.look import Look
@@ -46,6 +48,17 @@ class Group:
     rows: int
     actual: float
     expected: float
+
+
+@dataclass(frozen=True)
+class CheckedVersion:
+    version: str
+    state: State
+    live: bool
+    rows: int = 0
+    actual: float = 0.0
+    expected: float = 0.0
+    log_e: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -80,6 +93,8 @@ class CheckResult:
     comparisons: tuple[ChallengerStep, ...] = ()
     #: The search of the features, with an α of its own.
     pockets: PocketRecord | None = None
+    #: All of the file's versions, oldest first, where this is the result of one.
+    versions: tuple[CheckedVersion, ...] = ()
 
     @property
     def has_pocket(self) -> bool:
@@ -156,9 +171,11 @@ class FilePeriods(Feed):
         yield Batch()
 
 
-def check_file(monitor: FileMonitor, progress: Progress | None = None) -> CheckResult:
-    """What every detector finds in the file."""
-    scored, dated = read_scored(monitor), bool(monitor.columns.time)
+def check_file(
+    monitor: FileMonitor, progress: Progress | None = None, table: Table | None = None
+) -> CheckResult:
+    """What every detector finds in the file, or in this `table` of its rows."""
+    scored, dated = read_scored(monitor, table), bool(monitor.columns.time)
     look = Look(partial(FileSource, monitor, scored.table), monitor, monitor.moment)
     feed = FilePeriods(look, scored)
     auditor, drift = feed.find(Auditor), feed.find(Drift)

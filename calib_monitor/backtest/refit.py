@@ -21,8 +21,10 @@ from calib_monitor.findings import still_supported
 from calib_monitor.numbers import counted, span
 from calib_monitor.periods import PERIODS_A_YEAR, Period, now
 from calib_monitor.quality.look import Look, looking
+from calib_monitor.sources.parts import Selection
 from calib_monitor.store import open_store
 from calib_monitor.store.epochs import counted_periods, find_epoch, list_periods, require_same
+from calib_monitor.store.members import member_value, one_monitor
 
 Method = Literal["factor", "line", "isotonic", "pockets"]
 #: The simplest first, which wins a tie.
@@ -82,7 +84,7 @@ def monitor_rows(config: Config, name: str, since: date | None, method: Method |
     """The counted periods from `since`, or a finding's likely start, or else of the last year."""
     monitor = config.monitor(name)
     with open_store(config, create=False) as store, store.reading() as connection:
-        found = find_epoch(connection, name)
+        found = find_epoch(connection, one_monitor(connection, config, name))
         history = counted_periods(connection, found) if found else {}
         steps, search = list_periods(connection, found), load_pockets(connection, found)
     if not (history and found):
@@ -101,11 +103,13 @@ def monitor_rows(config: Config, name: str, since: date | None, method: Method |
     if not chosen:
         raise InputError(f"--since: the last period that {name} has counted is {max(history)}")
 
+    selection = Selection(member_value(config, name), found.version)
+
     def read(look: Look) -> dict[Period, FeaturedRows]:
         parts = look.counted_again({period: history[period] for period in chosen})
         return {period: FeaturedRows.of(Turn(period, part), monitor) for period, part in parts}
 
-    if not (samples := looking(monitor, config.folder, now(), read)):
+    if not (samples := looking(monitor, config.folder, now(), read, selection)):
         raise InputError(f"the source no longer has usable rows from {chosen[0]} on")
     return Window(samples, reason)
 

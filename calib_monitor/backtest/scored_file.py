@@ -86,10 +86,10 @@ class ScoredFile:
         return tuple(f"{place_of(self.rows, row)} (id {own})" for row, own in pairs)
 
 
-def read_scored(monitor: FileMonitor) -> ScoredFile:
+def read_scored(monitor: FileMonitor, table: Table | None = None) -> ScoredFile:
     """The rows that are fit for use. Raises `HeldError` where a monitor would hold them."""
     monitor.check_period(monitor.period if monitor.columns.time else None)
-    table = _table(monitor)
+    table = read_columns(monitor) if table is None else table
     contents = Contents(monitor)
     rows, periods = contents.add(table, None)
     labelling = _labelling(contents.survey(None).outcome_labels, monitor.event)
@@ -185,9 +185,9 @@ def _return_memory() -> None:
     pa.default_memory_pool().release_unused()
 
 
-def _table(monitor: FileMonitor) -> Table:
+def read_columns(monitor: FileMonitor) -> Table:
     columns = monitor.columns
-    times = {"time": columns.time, "outcome-time": columns.outcome_time}
+    times = {"time": columns.time, "outcome-time": columns.outcome_time, "version": columns.version}
     flags = [*columns.numbers.items(), *(("id", name) for name in columns.id)]
     flags += [(key.removesuffix("s"), name) for name, key in monitor.label_columns.items()]
     flags += [(flag, name) for flag, name in times.items() if name]
@@ -223,6 +223,12 @@ def _remarks(table: Table, monitor: FileMonitor, inspection: Inspection) -> list
             for role in ("exposure", "weight")
             if table.has(role)
         ]
+    for name in () if monitor.columns.version else table.names:
+        if re.fullmatch(r"(?i)(model[ _]?)?version", name) and table.labels(name).nunique() > 1:
+            remarks.append(
+                f"The versions in {name} were tested as one model. "
+                f"For each, give {as_flag('version', name)}."
+            )
     if not monitor.columns.id and not monitor.columns.time and table.has("id"):
         ids = table.labels("id").dropna()
         if repeats := int(np.count_nonzero(ids.duplicated())):

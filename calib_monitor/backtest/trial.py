@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 from sqlalchemy import exc
@@ -22,16 +22,21 @@ from calib_monitor.quality import outcome_labels
 from calib_monitor.quality.causes import Cause, Hold
 from calib_monitor.quality.expectations import load_expectations
 from calib_monitor.quality.inspection import Inspection
-from calib_monitor.quality.look import Look, looking
+from calib_monitor.quality.look import Look, steadily
 from calib_monitor.quality.screen import Screen
 from calib_monitor.secrets import describe
 from calib_monitor.sources.base import BadRow
+from calib_monitor.sources.parts import Selection, Sources, version_totals
 from calib_monitor.store import store_url
 from calib_monitor.store.connection import server_engine
+from calib_monitor.store.members import member_value
+from calib_monitor.versions import Role, version_roles
 
 EXAMPLES = 10
 #: Beyond the fewest that are needed, this many years before the start are read.
 HISTORY_YEARS = 3
+#: In a larger group, no member's time to an alert is simulated.
+MOST_PLANNED = 20
 
 
 @dataclass(frozen=True)
@@ -73,6 +78,7 @@ class Trial:
     too_slow: bool = False
     #: The titles of the alerts that its closed periods would raise.
     findings: tuple[str, ...] = ()
+    version: str | None = None
 
     @property
     def held(self) -> bool:
@@ -93,42 +99,66 @@ def try_store(config: Config) -> None:
             engine.dispose()
 
 
-def try_monitor(config: Config, name: str, as_of: datetime, last: int | None = None) -> Trial:
-    """What a first run would find in the closed periods, or in the `last` few of them."""
-    monitor, channels = config.monitor(name), channels_for(config, name)
-    calendar = monitor.calendar
+def try_monitors(
+    config: Config, name: str, as_of: datetime, last: int | None = None
+) -> list[Trial]:
+    """What a first run would find in each member and version, or in their `last` few periods."""
+    entry, group = config.monitor(name), config.group_of(name) or name
+    channels_for(config, name)
 
-    def work(look: Look) -> Trial:
-        feed, too_slow = TriedPeriods(look, last), False
-        survey = feed.survey
-        if monitor.quality.expectations:
-            load_expectations(monitor.quality.expectations)
-        feed.play()
+    def work(sources: Sources) -> list[Trial]:
+        found = sources.shared(entry).members if entry.split_by else {}
+        members = [f"{group}/{value}" for value in sorted(found)] if entry.each else [name]
+        if not (chosen := [member for member in members if name in (group, member)]):
+            raise InputError(f"the source has no rows for {name}")
+        unused = sorted(config.monitors[group].overrides.keys() - found.keys())
+        notes = [f"overrides names {value!r}, which no row has." for value in unused]
+        trials = []
+        for member in chosen:
+            monitor, value = config.monitor(member), member_value(config, member)
+            channels = tuple(channel.name for channel in channels_for(config, member))
+            rows = version_totals(sources, monitor, value) if monitor.columns.version else {}
+            roles = version_roles(rows, monitor.calendar.period_at(as_of))
+            for version in sorted(roles, key=lambda x: min(rows[x])) or [None]:
+                look = Look.at(sources, monitor, Selection(value, version), as_of)
+                look.retired = roles.get(version) is Role.RETIRED
+                trial = _try(look, member, channels, last, planned=len(chosen) <= MOST_PLANNED)
+                trials.append(replace(trial, version=version, notes=(*trial.notes, *notes)))
+                notes = []
+        return trials
+
+    return steadily(entry, config.folder, work)
+
+
+def _try(
+    look: Look, name: str, channels: tuple[str, ...], last: int | None, *, planned: bool
+) -> Trial:
+    monitor, calendar = look.monitor, look.monitor.calendar
+    feed, too_slow = TriedPeriods(look, last), False
+    survey = feed.survey
+    if monitor.quality.expectations:
+        load_expectations(monitor.quality.expectations)
+    feed.play()
+    if planned and not look.retired:
         with suppress(InputError):  # Without rows or a dispersion, there is nothing to simulate.
-            too_slow = is_too_slow(of_monitor(look.source, monitor, survey.totals, as_of))
-        waiting = [period for period in survey.totals if period > look.last_closed]
-        return Trial(
-            monitor=name,
-            channels=tuple(channel.name for channel in channels),
-            periods=tuple(feed.periods),
-            open_periods=tuple(period.label for period in waiting),
-            next_close=calendar.closes_at(waiting[0]).astimezone(calendar.zone)
-            if waiting
-            else None,
-            undated=survey.undated,
-            undated_examples=survey.undated_rows[:EXAMPLES],
-            undated_hold=bool(ClosedPeriods.undated_hold(feed)),
-            suggestions=feed.suggestions,
-            hints=feed.hints,
-            notes=(*survey.notes, *outcome_labels.remarks(monitor.event, survey.outcome_labels)),
-            early=try_early(look, replayed=last is None)
-            if monitor.early and survey.totals
-            else None,
-            too_slow=too_slow,
-            findings=feed.findings,
-        )
-
-    return looking(monitor, config.folder, as_of, work)
+            too_slow = is_too_slow(of_monitor(look.source, monitor, survey.totals, look.as_of))
+    waiting = [period for period in survey.totals if period > look.last_closed]
+    return Trial(
+        monitor=name,
+        channels=channels,
+        periods=tuple(feed.periods),
+        open_periods=tuple(period.label for period in waiting),
+        next_close=calendar.closes_at(waiting[0]).astimezone(calendar.zone) if waiting else None,
+        undated=survey.undated,
+        undated_examples=survey.undated_rows[:EXAMPLES],
+        undated_hold=bool(ClosedPeriods.undated_hold(feed)),
+        suggestions=feed.suggestions,
+        hints=feed.hints,
+        notes=(*survey.notes, *outcome_labels.remarks(monitor.event, survey.outcome_labels)),
+        early=try_early(look, replayed=last is None) if monitor.early and survey.totals else None,
+        too_slow=too_slow,
+        findings=feed.findings,
+    )
 
 
 class TriedPeriods(ClosedPeriods):
@@ -157,7 +187,8 @@ class TriedPeriods(ClosedPeriods):
         return None
 
     def holds(self, period: Period, inspection: Inspection) -> Iterator[Hold]:
-        sample, hold = inspection.sample, self.screen.hold(inspection, period)
+        unfit = self.doubts(period, self.screen.unfit(inspection, period))
+        sample, hold = inspection.sample, next(unfit, None)
         if sample and not hold:
             self.history.add(period, sample)
         failed = next(self.screen.failed_assumptions(inspection, period), None)

@@ -36,6 +36,7 @@ AlertKind = Literal[
     "quality",
     "revision",
     "stale",
+    "member",
     "failure",
 ]
 

@@ -13,10 +13,11 @@ from calib_monitor.detectors.registry import start_detectors
 from calib_monitor.notices import AllClear, Notice, Topic
 from calib_monitor.numbers import span
 from calib_monitor.periods import Period
-from calib_monitor.quality.causes import Hold
+from calib_monitor.quality.causes import Cause, Hold
 from calib_monitor.quality.decisions import Decision, Held, Seen, Verdict, judge
-from calib_monitor.quality.look import Look, differences
+from calib_monitor.quality.look import Look
 from calib_monitor.sources.base import BadRow, Totals
+from calib_monitor.sources.changes import differences
 from calib_monitor.store.epochs import Epoch
 from calib_monitor.store.quality import standing_decisions
 
@@ -87,7 +88,12 @@ class Feed(ABC):
             detector.finish()
 
     def judge(self, period: Period, found: Iterable[Hold], seen: Seen) -> Verdict:
-        return judge(period, found, seen, self.topic, self.decisions)
+        return judge(period, self.doubts(period, found), seen, self.topic, self.decisions)
+
+    def doubts(self, period: Period, found: Iterable[Hold]) -> Iterator[Hold]:
+        return (
+            x for x in found if x.cause is not Cause.PARTIAL or self.look.may_be_loading(period)
+        )
 
     def take_notices(self) -> list[Notice | AllClear]:
         found, self.notices = self.notices, []

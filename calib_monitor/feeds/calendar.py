@@ -157,14 +157,15 @@ class CalendarPeriods(Feed):
     def _develop(self, early: Early) -> bool:
         """Fix the pattern, or say what that waits for."""
         monitor, cohorts = self.monitor, {}
-        if not (first := self.first or min(self.look.totals(None), default=None)):
+        given = None if monitor.columns.version else self.first  # A version begins with its rows.
+        if not (first := given or min(self.look.totals(self.first), default=None)):
             self.waiting = "It waits for the source to have rows."
             return False
         if monitor.early and monitor.early.pattern == "learn":
             back = (
                 development.LEARNING_YEARS * PERIODS_A_YEAR[monitor.period] + monitor.calendar.ages
             )
-            cohorts = development.by_age(self.look.source.triangle(first.shifted(-back)), monitor)
+            cohorts = development.by_age(self.look.whole.triangle(first.shifted(-back)), monitor)
         if found := development.develop(monitor, cohorts, first, self.through):
             early.evidence = EarlyEvidence.of(monitor, found)
         else:

@@ -17,12 +17,14 @@ from calib_monitor.quality import outcome_labels as labels
 from calib_monitor.quality.causes import Cause, Hold
 from calib_monitor.quality.decisions import Held, Seen
 from calib_monitor.quality.inspection import Inspection
-from calib_monitor.quality.look import Look, batches
+from calib_monitor.quality.look import Look
 from calib_monitor.quality.screen import RECENT_PERIODS, Screen
 from calib_monitor.sources.base import Survey, Totals, plain
+from calib_monitor.sources.batches import batches
 from calib_monitor.store.epochs import Epoch, counted_periods, epoch_value, update_epoch
 from calib_monitor.store.quality import add_set_aside
 from calib_monitor.store.schema import set_aside
+from calib_monitor.versions import Role
 
 #: A daily book may rest over a long weekend.
 STALE_DAYS = Duration(4, "day")
@@ -167,6 +169,7 @@ class ClosedPeriods(Feed):
         usual = STALE_DAYS if monitor.period == "day" else Duration(1, monitor.period)
         closed_at = monitor.calendar.closes_at(missing)
         stale = closed_at + (monitor.quality.stale_after or usual).delta <= self.look.as_of
+        stale &= self.epoch is None or self.epoch.role is Role.LEAD
         if (label := missing.label if stale else None) != (self.epoch and self.epoch.stale_period):
             self._learned["stale_period"] = label
         day = closed_at.astimezone(monitor.calendar.zone).date()

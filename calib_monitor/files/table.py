@@ -58,13 +58,13 @@ class Table:
         keep, notes = data_rows(self.columns, self.places)
         columns = [c for c in self.columns if c.name or c.cells.null_count < len(c.cells)]
         table = replace(self, columns=columns, notes=(*self.notes, *notes))
-        return table if keep.all() else table._only(keep)
+        return table if keep.all() else table.only(keep)
 
     def spread(self, most: int) -> Self:
         """At most so many rows, from all over the table."""
-        return self._only(np.arange(len(self)) % (len(self) // most + 1) == 0)
+        return self.only(np.arange(len(self)) % (len(self) // most + 1) == 0)
 
-    def _only(self, keep: Bools) -> Self:
+    def only(self, keep: Bools) -> Self:
         position = np.cumsum(keep) - 1
         return replace(
             self,

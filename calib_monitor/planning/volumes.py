@@ -19,8 +19,8 @@ from calib_monitor.detectors.early import development
 from calib_monitor.detectors.early.development import last_due
 from calib_monitor.files import read_table
 from calib_monitor.periods import PERIODS_A_YEAR, Calendar, Period
-from calib_monitor.quality.look import batches
 from calib_monitor.sources.base import Rows, Source, Totals
+from calib_monitor.sources.batches import batches
 from calib_monitor.sources.file_rows import divide, rows_of
 
 #: A drift is taken to begin after so many years of watching. Earlier, it shows sooner.

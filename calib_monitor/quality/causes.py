@@ -17,6 +17,7 @@ class Cause(StrEnum):
     BARREN = "barren"
     OVERLAP = "overlap"
     COPIES = "copies"
+    STACKED = "stacked"
     IMMATURE = "immature"
     ROUNDING = "rounding"
     DISPERSION = "dispersion"
@@ -29,6 +30,8 @@ class Cause(StrEnum):
     @property
     def cure(self) -> str:
         """Commands stand between backticks, with {name} for the monitor's."""
+        if self is Cause.STACKED:
+            return f"{_ASSUMPTIONS[self]}, and then run `calibwatch run`."
         if self.is_assumption:
             return f"{_ASSUMPTIONS[self]}, and then run `calibwatch rebuild {{name}}`."
         return _CURES.get(self, _CORRECT)
@@ -48,6 +51,7 @@ class Cause(StrEnum):
 _ASSUMPTIONS = {
     Cause.OVERLAP: "Set `overlap` in the config",
     Cause.COPIES: "Remove the copies, or name the rows' key under `columns.id`",
+    Cause.STACKED: "Make a monitor of each horizon with `each`, or select one horizon",
     Cause.IMMATURE: "Set `maturity` in the config",
     Cause.ROUNDING: "Set `precision` in the config, or export more decimals",
     Cause.DISPERSION: "Set `dispersion: estimate` in the config",

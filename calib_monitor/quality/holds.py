@@ -52,7 +52,7 @@ def data_holds(
     ):
         expected = format_total(sample.expected)
         yield _no_events(f"Every outcome is 0, where a total of {expected} was expected")
-    if newest and _is_partial(inspection.rows, recent_rows):
+    if newest and is_partial(inspection.rows, recent_rows):
         yield Hold(
             Cause.PARTIAL,
             f"It has {counted(inspection.rows, 'row')}, where recent periods had about "
@@ -92,7 +92,7 @@ def _events(sample: Sample) -> float:
     return float(sample.volume @ deviance) / (2 * sample.dispersion)
 
 
-def _is_partial(rows: int, recent: Sequence[int]) -> bool:
+def is_partial(rows: int, recent: Sequence[int]) -> bool:
     if not recent:
         return False
     usual = statistics.median(recent)

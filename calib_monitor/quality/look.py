@@ -3,33 +3,28 @@
 import gc
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property, partial
 from pathlib import Path
 from time import sleep
-from typing import TypeVar
+from typing import Self, TypeVar
 
-from calib_core.errors import InputError
-from calib_monitor import limits
 from calib_monitor.config import Monitor
 from calib_monitor.errors import OperationalError, SourceChangedError, TransientError
-from calib_monitor.numbers import format_total
 from calib_monitor.periods import Period
 from calib_monitor.quality.gate import inspect_periods
+from calib_monitor.quality.holds import is_partial
 from calib_monitor.quality.inspection import Inspection
-from calib_monitor.quality.screen import Screen
-from calib_monitor.sources import open_source
-from calib_monitor.sources.base import Rows, Source, Survey, Totals
+from calib_monitor.quality.screen import RECENT_PERIODS, Screen
+from calib_monitor.sources.base import Key, Rows, Source, Survey, Totals
+from calib_monitor.sources.batches import BATCH_ROWS, batches
+from calib_monitor.sources.changes import require_match, require_no_loss
+from calib_monitor.sources.parts import Selection, Sources
 
 T = TypeVar("T")
-#: Small periods share a query, a validation and a transaction, up to this many rows.
-BATCH_ROWS = 250_000
 #: Seconds before each further look at a source that was changing.
 PAUSES = (1, 3, 6)
-#: A period that has lost more than this share since an earlier look is taken to be reloading.
-LOST_SHARE = 0.01
 
 log = logging.getLogger("calibwatch")
 
@@ -42,9 +37,34 @@ class Look:
     as_of: datetime
     #: Each period's totals when a look first saw them.
     earlier: dict[Period, Totals] = field(default_factory=dict)
+    #: The same with the rows of the monitor's other versions, where it has any.
+    open_whole: Callable[[], Source] | None = None
+    #: Its rows have stopped coming, as is expected of them.
+    retired: bool = False
     #: Of the survey that reaches furthest back.
     surveyed: Mapping[Period, Totals] | None = None
     _since: Period | None = None
+
+    @classmethod
+    def at(cls, sources: Sources, monitor: Monitor, selection: Selection, as_of: datetime) -> Self:
+        own, whole = (
+            partial(sources.select, monitor, x)
+            for x in (selection, replace(selection, version=None))
+        )
+        return cls(own, monitor, as_of, open_whole=whole if selection.version else None)
+
+    @cached_property
+    def whole(self) -> Source:
+        return self.open_whole() if self.open_whole else self.source
+
+    def may_be_loading(self, period: Period) -> bool:
+        """Whether few rows there could be half a load. A version's share may fall at any time."""
+        if self.retired or not self.open_whole:
+            return not self.retired
+        totals = self.whole.survey(self.monitor.first_period).totals
+        sizes = [sums.rows for known, sums in totals.items() if known <= self.today]
+        newest = period == max(known for known in totals if known <= self.today)
+        return newest and is_partial(sizes[-1], sizes[-RECENT_PERIODS - 1 : -1])
 
     @cached_property
     def source(self) -> Source:
@@ -61,9 +81,8 @@ class Look:
     def survey(self, since: Period | None) -> Survey:
         survey = self.source.survey(since)
         for period, then in self.earlier.items():
-            present = survey.totals.get(period, Totals())
-            if (since is None or period >= since) and _has_shrunk(then, present):
-                require_match(period, then, present)
+            if since is None or period >= since:
+                require_no_loss(period, then, survey.totals.get(period, Totals()))
         self.earlier |= {**survey.totals, **self.earlier}
         self.surveyed, self._since = survey.totals, since
         return survey
@@ -105,15 +124,32 @@ class Look:
                 yield period, inspection
 
 
-def looking(monitor: Monitor, folder: Path, as_of: datetime, work: Callable[[Look], T]) -> T:
-    """Do the work on the monitor's source, and afresh if that changes meanwhile."""
+def looking(
+    monitor: Monitor,
+    folder: Path,
+    as_of: datetime,
+    work: Callable[[Look], T],
+    selection: Selection | None = None,
+) -> T:
+    """Do the work on the selected rows, and afresh if they change meanwhile."""
     earlier: dict[Period, Totals] = {}
+
+    def look(sources: Sources) -> T:
+        return work(
+            replace(Look.at(sources, monitor, selection or Selection(), as_of), earlier=earlier)
+        )
+
+    return steadily(monitor, folder, look)
+
+
+def steadily(monitor: Monitor, folder: Path, work: Callable[[Sources], T]) -> T:
+    """Do the work with the monitor's source, and again with a new one while that is changing."""
+    earlier: dict[int, dict[Key, Survey]] = {}
     for pause in (0, *PAUSES):
         sleep(pause)
         try:
-            with ExitStack() as stack:
-                opening = partial(stack.enter_context, open_source(monitor, folder))
-                return work(Look(opening, monitor, as_of, earlier))
+            with Sources(folder, earlier) as sources:
+                return work(sources)
         except TransientError as error:
             if not (isinstance(error, SourceChangedError) or monitor.source.file):
                 raise
@@ -123,40 +159,3 @@ def looking(monitor: Monitor, folder: Path, as_of: datetime, work: Callable[[Loo
         f"{cause}. It had not settled after {len(PAUSES) + 1} looks, so those rows were not "
         "counted; run again once its load has finished"
     )
-
-
-def require_match(period: Period, before: Totals, after: Totals) -> None:
-    if changes := differences(before, after):
-        raise SourceChangedError(f"the source changed while {period} was read ({changes})")
-
-
-def differences(before: Totals, after: Totals) -> str:
-    words = {"rows": "rows", "outcome": "outcomes", "prediction": "predictions", "volume": "volume"}
-    parts = []
-    for key in before.differences(after):
-        old, new = (format_total(getattr(totals, key)) for totals in (before, after))
-        parts.append(f"{words[key]} {old} → {new}" if old != new else f"{words[key]} slightly")
-    return ", ".join(parts)
-
-
-def _has_shrunk(then: Totals, present: Totals) -> bool:
-    pairs = (then.rows, present.rows), (abs(then.outcome), abs(present.outcome))
-    return any(after < (1 - LOST_SHARE) * before for before, after in pairs)
-
-
-def batches(periods: Sequence[Period], totals: Mapping[Period, Totals]) -> Iterator[list[Period]]:
-    batch: list[Period] = []
-    rows = 0
-    for period in periods:
-        if batch and rows + totals[period].rows > BATCH_ROWS:
-            yield batch
-            batch, rows = [], 0
-        if totals[period].rows > limits.PERIOD_ROWS:
-            raise InputError(
-                f"{period} has {totals[period].rows:,} rows, above the limit of "
-                f"{limits.PERIOD_ROWS:,}; choose a shorter period"
-            )
-        batch.append(period)
-        rows += totals[period].rows
-    if batch:
-        yield batch

@@ -100,7 +100,9 @@ class Screen:
             yield self._immature[1]
         if period and (overlap := self.overlap(inspection, period)):
             yield overlap
-        yield from filter(None, (find(inspection) for find in (self._copies, self._rounding)))
+        yield from filter(
+            None, (find(inspection) for find in (self._stacked, self._copies, self._rounding))
+        )
 
     def admit(self, inspection: Inspection) -> None:
         self.sizes.append(inspection.rows)
@@ -127,6 +129,19 @@ class Screen:
             windows = max(PERIODS_A_YEAR[period.kind], 2)
             message = _overlapping(found, period.label, windows, self.spell)
             return Hold(Cause.OVERLAP, message, {"overlap": windows})
+        return None
+
+    def _stacked(self, inspection: Inspection) -> Hold | None:
+        """A key of several columns makes the rows unique, though not their events."""
+        sample, names = inspection.sample, [str(name) for name in inspection.ids.columns]
+        if sample is None or len(names) < 2 or not sample.family.binary:
+            return None
+        period = None if inspection.positions is None else inspection.positions[inspection.kept]
+        for name in names:
+            if found := symptoms.nested(
+                name, inspection.ids[name].iloc[inspection.kept], period, sample
+            ):
+                return Hold(Cause.STACKED, _stacked(found, [x for x in names if x != name]))
         return None
 
     def _copies(self, inspection: Inspection) -> Hold | None:
@@ -171,6 +186,15 @@ def _copied(found: symptoms.Repeats, spell: Spelling) -> str:
         f"Remove the copies. If these are separate risks, name a column that tells them apart, as "
         f"in {spell('id', 'COLUMN')}. If they are snapshots of the same risks, each needs a period "
         f"of its own, and {spell('overlap', 12)} or the like."
+    )
+
+
+def _stacked(found: symptoms.Repeats, others: Sequence[str]) -> str:
+    return (
+        "Several horizons seem to be stacked, so one event would count several times.\n"
+        f"Where a row had an event, the next with the same {found.key} had it too, in "
+        f"{found.again:,.0f} of {found.rows:,} cases. For example: {', '.join(found.examples)}.\n"
+        f"Each horizon needs a monitor of its own. In a config, `each: {others[-1]}` makes them."
     )
 
 

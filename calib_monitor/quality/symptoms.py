@@ -22,6 +22,8 @@ REPEATING = 0.45
 REPEATING_COUNTS = 0.6
 #: More rows than this with one prediction are a grade, and not copies.
 MOST_COPIES = 20
+#: Horizons are nested if this share of the events recurs. Cures keep it below 1.
+NESTED, MOST_HORIZONS = 0.8, 400
 MOST_DECIMALS = 6
 #: Outcomes are missing, and not merely low, where they fall below this share of their old level.
 IMMATURE = 1 / 3
@@ -89,6 +91,21 @@ def copies(
     again = float(np.sum((events[telling] - 1) / (sizes[telling] - 1)))
     examples = _some(key[(telling & (events == sizes))[group]])
     found = Repeats(name, int(telling.sum()), again, float(chance.sum()), examples)
+    return found if _beyond_chance(found, sample) else None
+
+
+def nested(name: str, key: "pd.Series[Any]", period: Ints | None, sample: Sample) -> Repeats | None:
+    """Whether an event recurs at a key's next higher prediction, as it does at a longer horizon."""
+    group = pd.factorize(key)[0] + (0 if period is None else len(key) * period)
+    order = np.lexsort((sample.prediction, group))
+    event, group = sample.outcome[order] > 0, group[order]
+    few = pd.Series(group).groupby(group).transform("size").to_numpy() <= MOST_HORIZONS
+    following = np.flatnonzero(event[:-1] & few[:-1] & (group[:-1] == group[1:])) + 1
+    if not len(following) or event[following].mean() < NESTED:
+        return None
+    expected = float(_event_chance(sample)[order[following]].sum())
+    examples = _some(key.iloc[order[following]])
+    found = Repeats(name, len(following), int(event[following].sum()), expected, examples)
     return found if _beyond_chance(found, sample) else None
 
 

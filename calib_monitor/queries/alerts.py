@@ -1,5 +1,6 @@
 """Alerts with their changes and deliveries."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
@@ -10,14 +11,15 @@ from calib_core.errors import InputError
 from calib_monitor.alerts.kinds import KINDS
 from calib_monitor.alerts.lifecycle import ALERTS, AlertState, StoredAlert
 from calib_monitor.config import near_miss
+from calib_monitor.config.root import Config
 from calib_monitor.store.epochs import NotFoundError
+from calib_monitor.store.members import members_of
 from calib_monitor.store.records import Query, count_rows, grouped, record
 from calib_monitor.store.schema import (
     LARGEST_ID,
     alert_changes,
     alerts,
     deliveries,
-    epochs,
     monitors,
 )
 
@@ -48,7 +50,6 @@ class Delivery:
 class Alert(StoredAlert):
     #: Its raising was sent, and no channel still waits for it.
     delivered: bool
-    epoch: int | None
     changes: tuple[Change, ...]
     deliveries: tuple[Delivery, ...]
 
@@ -65,6 +66,8 @@ class AlertFilter:
     kind: str | None = None
     state: StateChoice | None = None
     id: int | None = None
+    #: Of the `monitor`, if it is a group.
+    members: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         if self.kind is not None and self.kind not in KINDS:
@@ -81,6 +84,20 @@ class AlertTally:
     state: AlertState
     alerts: int
     undelivered: int
+
+
+def filter_for(
+    connection: Connection,
+    config: Config,
+    monitor: str | None,
+    kind: str | None,
+    state: StateChoice | None,
+) -> AlertFilter:
+    """A group's name takes in its members."""
+    members = (
+        members_of(connection, config, [monitor]) if monitor and config.is_group(monitor) else []
+    )
+    return AlertFilter(monitor, kind, state, members=members)
 
 
 def list_alerts(
@@ -139,15 +156,15 @@ def tally_alerts(connection: Connection) -> list[AlertTally]:
 
 def _matching(wanted: AlertFilter | None) -> Query:
     wanted = wanted or AlertFilter()
-    query = ALERTS.add_columns(epochs.c.number.label("epoch")).outerjoin(
-        epochs, epochs.c.id == alerts.c.epoch_id
-    )
+    query = ALERTS
     if wanted.state == "unresolved":
         query = query.where(alerts.c.state != "resolved")
     elif wanted.state:
         query = query.where(alerts.c.state == wanted.state)
+    if wanted.monitor is not None:
+        members = monitors.c.name.in_(wanted.members)
+        query = query.where((monitors.c.name == wanted.monitor) | members)
     for column, value in (
-        (monitors.c.name, wanted.monitor),
         (alerts.c.kind, wanted.kind),
         (alerts.c.id, wanted.id),
     ):

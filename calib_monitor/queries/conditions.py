@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-from calib_monitor.alerts.kinds import KINDS, advice_for, for_monitor
+from calib_monitor.alerts.kinds import KINDS, NO_LONGER_LIVE, advice_for, for_monitor
 from calib_monitor.alerts.lifecycle import StoredAlert
 from calib_monitor.detectors.early.results import EarlyStatus, warning_sentence
 from calib_monitor.findings import MOST_NAMED, diagnosis_sentence
@@ -21,6 +21,7 @@ from calib_monitor.periods import Duration
 from calib_monitor.queries.runs import Run
 from calib_monitor.store.epochs import Epoch
 from calib_monitor.store.quality import Revision, StoredHold
+from calib_monitor.versions import Role
 
 _ADVICE = {
     State.OVERDUE: "See whether `calibwatch up`, or your Prefect worker, still runs. "
@@ -31,6 +32,7 @@ _ADVICE = {
     "To watch afresh, use `calibwatch reset {name}`.",
     State.NO_EVIDENCE: "Nothing. This is no proof of calibration: an error may be too small to "
     "show yet.",
+    State.RETIRED: "Nothing. Its open periods are counted as they close.",
 }
 _NEVER_RUN = "Start it with `calibwatch run {name}`, or on its schedule with `calibwatch up`."
 
@@ -65,7 +67,7 @@ class Sums:
 
 @dataclass(frozen=True)
 class Facts:
-    """What the store has on one monitor. A cause stands until it has gone, whatever its alert."""
+    """What the store has on one epoch. A cause stands until it has gone, whatever its alert."""
 
     epoch: Epoch | None
     sums: Sums
@@ -76,12 +78,49 @@ class Facts:
     alerts: Sequence[StoredAlert]
     revisions: Sequence[Revision]
 
+    @property
+    def live(self) -> bool:
+        return self.epoch is None or self.epoch.role is not Role.RETIRED
 
-def conditions_of(name: str, facts: Facts, missed: datetime | None) -> tuple[Condition, ...]:
-    """Worst first, and always at least one."""
-    found = [*_alerted(facts), *_resolved(facts), *_troubles(facts, missed)] or [_calm(facts)]
+
+def conditions_of(
+    name: str, shown: Facts, others: Sequence[Facts], missed: datetime | None
+) -> tuple[Condition, ...]:
+    """Of a monitor, by the epoch that is `shown`. Worst first, and always at least one."""
+    found = [*_as_of_now(shown), *_troubles(shown, missed)]
+    for facts in others:
+        found += (
+            replace(x, sentence=f"{_who(facts.epoch)}: {x.sentence}") for x in _as_of_now(facts)
+        )
+    if not shown.live:
+        found.append(
+            Condition(State.RETIRED, "This model is no longer live.", _ADVICE[State.RETIRED])
+        )
+    elif all(condition.state is State.RETIRED for condition in found):
+        found.append(_calm(shown))
     found.sort(key=lambda condition: condition.state.rank)
     return tuple(replace(one, advice=for_monitor(one.advice, name)) for one in found)
+
+
+def own_state(facts: Facts) -> State:
+    """What an epoch has found, whether or not its model is still live."""
+    return min((x.state for x in _of_epoch(facts) or [_calm(facts)]), key=lambda state: state.rank)
+
+
+def _of_epoch(facts: Facts) -> list[Condition]:
+    return [*_alerted(facts), *_resolved(facts), *_held(facts)]
+
+
+def _as_of_now(facts: Facts) -> Iterator[Condition]:
+    """A retired model's findings call for nothing, though its data still may."""
+    for found in _of_epoch(facts):
+        past = not facts.live and (found.state.tone == "alarm" or found.state is State.RESOLVED)
+        yield Condition(State.RETIRED, found.sentence, NO_LONGER_LIVE) if past else found
+
+
+def _who(epoch: Epoch | None) -> str:
+    assert epoch is not None
+    return f"Version {epoch.version}" if epoch.version else f"The model of epoch {epoch.number}"
 
 
 def _alerted(facts: Facts) -> Iterator[Condition]:
@@ -130,14 +169,17 @@ def _drift(epoch: Epoch, period: str, log_e: float) -> str:
     return f"Drift found in {period}{closed}. {found}"
 
 
-def _troubles(facts: Facts, missed: datetime | None) -> Iterator[Condition]:
-    if facts.run and facts.run.outcome == "failed":
-        words = _sentence(f"the last run failed: {facts.run.message}")
-        yield Condition(State.FAILED, words, advice_for("failure"))
+def _held(facts: Facts) -> Iterator[Condition]:
     for hold in facts.holds[:1]:
         what = "The early warning" if hold.topic is Topic.EARLY else hold.period
         cause = _sentence(hold.message.partition("\n")[0])  # Its alert has the examples.
         yield Condition(State.HELD, f"{what} is held. {cause}", hold.cause.cure)
+
+
+def _troubles(facts: Facts, missed: datetime | None) -> Iterator[Condition]:
+    if facts.run and facts.run.outcome == "failed":
+        words = _sentence(f"the last run failed: {facts.run.message}")
+        yield Condition(State.FAILED, words, advice_for("failure"))
     if missed:
         words = f"The run due at {format_moment(missed)} is missing."
         yield Condition(State.OVERDUE, words, _ADVICE[State.OVERDUE])

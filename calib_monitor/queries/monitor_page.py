@@ -18,6 +18,7 @@ from calib_monitor.queries.alerts import Alert, AlertFilter, count_alerts, list_
 from calib_monitor.queries.runs import Run, list_runs
 from calib_monitor.queries.status import Status, overview
 from calib_monitor.store.epochs import Epoch, StoredPeriod, find_epoch, list_epochs, list_periods
+from calib_monitor.store.members import one_monitor
 from calib_monitor.store.quality import (
     Revision,
     SetAside,
@@ -92,8 +93,8 @@ def read_monitor_page(
     audit: str | None = None,
 ) -> MonitorPage:
     """By default the current epoch and its latest audit."""
-    (status,) = overview(connection, config, [name])
-    chosen = find_epoch(connection, name, epoch)
+    (status,) = overview(connection, config, [one_monitor(connection, config, name)], epoch=epoch)
+    chosen = find_epoch(connection, name, status.epoch if epoch is None else epoch)
     summaries = list_audits(connection, chosen)
     period = audit or (summaries[-1].period if summaries else None)
     return MonitorPage(

@@ -1,13 +1,14 @@
 """Where every monitor stands, read in a number of queries that does not grow with them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 
 from sqlalchemy import (
     ColumnElement,
     Connection,
+    RowMapping,
     Table,
     and_,
     exists,
@@ -23,14 +24,17 @@ from calib_monitor.findings import Finding
 from calib_monitor.notices import State, Topic
 from calib_monitor.numbers import log_threshold
 from calib_monitor.periods import now
-from calib_monitor.queries.conditions import Condition, Facts, Sums, conditions_of
+from calib_monitor.queries.conditions import Condition, Facts, Sums, conditions_of, own_state
 from calib_monitor.queries.runs import Run
 from calib_monitor.queries.schedule import Due, next_due
 from calib_monitor.store.epochs import EPOCHS, Epoch
+from calib_monitor.store.members import members_of
 from calib_monitor.store.quality import Revision, StoredHold
 from calib_monitor.store.records import Query, grouped, record
 from calib_monitor.store.schema import (
+    alerts,
     audits,
+    early_warnings,
     epochs,
     holds,
     monitors,
@@ -44,12 +48,33 @@ from calib_monitor.store.schema import (
 #: How many periods the overview's small curves show.
 RECENT_PERIODS = 60
 
+#: An epoch that has finished its periods may leave a finding to be seen.
+_TELLING = epochs.c.ended_at.is_(None) | epochs.c.id.in_(
+    select(alerts.c.epoch_id).where(alerts.c.state != "resolved").correlate(None)
+)
 _CURRENT = and_(epochs.c.monitor_id == monitors.c.id, epochs.c.ended_at.is_(None))
 
 
 @dataclass(frozen=True)
+class VersionStatus:
+    version: str
+    #: What its own test has found, whether or not it is still live.
+    state: State
+    live: bool
+    epoch: int
+    #: Of the first and the last period in which it has rows, open ones included.
+    first_day: date | None
+    last_day: date | None
+    periods: int
+    rows: int
+    actual: float
+    expected: float
+    log_e: float
+
+
+@dataclass(frozen=True)
 class Status:
-    """One monitor now. Totals and evidence are those of its current epoch."""
+    """One monitor now. Totals and evidence are those of its live epoch, or of the worst one."""
 
     name: str
     #: The worst of `conditions`, and its sentence.
@@ -85,6 +110,10 @@ class Status:
     overdue: bool
     #: None where the epoch has no early warning.
     early: EarlyStatus | None = None
+    group: str | None = None
+    version: str | None = None
+    #: The live ones first.
+    versions: tuple[VersionStatus, ...] = ()
 
     @property
     def needs_attention(self) -> bool:
@@ -105,9 +134,13 @@ def overview(
     names: Sequence[str] | None = None,
     *,
     at: datetime | None = None,
+    epoch: int | None = None,
 ) -> list[Status]:
-    """The config's monitors, or those named, worst first. Those that never ran are included."""
-    chosen = config.select(list(names or ()))
+    """The config's monitors, or those named, worst first. Those that never ran are included.
+
+    A group stands for its members. `epoch` shows a monitor by that one, if it is still open.
+    """
+    chosen = members_of(connection, config, names)
     among = monitors.c.name.in_(chosen) if names else true()
     queries = (
         _epochs(among),
@@ -125,32 +158,44 @@ def overview(
     configured_at = _written_at(config) or at
     statuses = []
     for name in chosen:
-        facts = Facts(
-            next(map(Epoch.of, found[name]), None),
-            next((record(Sums, row) for row in found[name] if row["periods"]), Sums()),
-            next((record(Run, row) for row in ran[name]), None),
-            next((early_status(row, row["settings"]["alpha"]) for row in warned[name]), None),
-            [record(StoredHold, row) for row in held[name]],
-            [record(StoredAlert, row) for row in raised[name]],
-            [record(Revision, row) for row in revised[name]],
-        )
-        monitor = config.monitors[name]
-        statuses.append(_status(name, monitor, facts, _due(monitor, facts.run, configured_at), at))
+        run, facts = next((record(Run, row) for row in ran[name]), None), []
+        stored: Sequence[RowMapping | None] = found[name]
+        for own in stored or [None]:
+            warnings, holding, alerted, changed = (
+                [row for row in rows[name] if row["epoch_id"] == (own and own["id"])]
+                for rows in (warned, held, raised, revised)
+            )
+            facts.append(
+                Facts(
+                    Epoch.of(own) if own else None,
+                    record(Sums, own) if own and own["periods"] else Sums(),
+                    run,
+                    next((early_status(row, row["settings"]["alpha"]) for row in warnings), None),
+                    [record(StoredHold, row) for row in holding],
+                    [record(StoredAlert, row) for row in alerted],
+                    [record(Revision, row) for row in changed],
+                )
+            )
+        facts.sort(key=lambda one: _precedence(one, epoch))
+        due = _due(config.monitor(name), run, configured_at)
+        statuses.append(_status(config, name, facts, len(raised[name]), due, at))
     return sorted(statuses, key=urgency)
 
 
-def recent_evidence(connection: Connection, names: Sequence[str]) -> dict[str, list[float]]:
+def recent_evidence(connection: Connection, shown: Sequence[Status]) -> dict[str, list[float]]:
     """By monitor, the log evidence after each of its latest periods, oldest first."""
+    names = {status.name: status.epoch for status in shown}
     query = (
-        select(monitors.c.name, periods.c.log_e)
+        select(monitors.c.name, epochs.c.number, periods.c.log_e)
         .join_from(monitors, epochs, _CURRENT)
         .join(periods)
         .where(periods.c.position > epochs.c.periods - RECENT_PERIODS, monitors.c.name.in_(names))
         .order_by(periods.c.epoch_id, periods.c.position)
     )
     curves: dict[str, list[float]] = {}
-    for name, log_e in connection.execute(query):
-        curves.setdefault(name, []).append(log_e)
+    for name, number, log_e in connection.execute(query):
+        if number == names[name]:
+            curves.setdefault(name, []).append(log_e)
     return curves
 
 
@@ -163,7 +208,7 @@ def _epochs(among: ColumnElement[bool]) -> Query:
             *(func.sum(periods.c[name]).label(name) for name in ("rows", "actual", "expected")),
         )
         .select_from(periods.join(epochs).join(monitors))
-        .where(epochs.c.ended_at.is_(None), among)
+        .where(_TELLING, among)
         .group_by(periods.c.epoch_id)
         .subquery()
     )
@@ -181,7 +226,7 @@ def _epochs(among: ColumnElement[bool]) -> Query:
             pocket_alarm.label("pocket_alarm"),
             last_audit.order_by(audits.c.id.desc()).limit(1).label("audit_log_e"),
         )
-        .where(_CURRENT)
+        .where(_TELLING)
         .outerjoin(sums, sums.c.epoch_id == epochs.c.id)
         .outerjoin(periods, last)
     )
@@ -196,7 +241,7 @@ def _holds() -> Query:
 
 
 def _early() -> Query:
-    query = early_standings().add_columns(epochs.c.settings)
+    query = early_standings().add_columns(epochs.c.settings, early_warnings.c.epoch_id)
     return query.join(epochs).join(monitors, _CURRENT)
 
 
@@ -226,11 +271,37 @@ def _due(monitor: Monitor, run: Run | None, configured_at: datetime) -> Due | No
     return next_due(monitor.schedule, monitor.timezone, run.finished_at, took)
 
 
-def _status(name: str, monitor: Monitor, facts: Facts, due: Due | None, at: datetime) -> Status:
+def _precedence(facts: Facts, wanted: int | None) -> tuple[object, ...]:
+    if (epoch := facts.epoch) is None:
+        return ()
+    state = own_state(facts)
+    worse = state.rank if facts.live and state.tone == "alarm" else len(State)
+    return epoch.number != wanted, worse, epoch.precedence
+
+
+def _versions(known: Sequence[Facts]) -> Iterator[VersionStatus]:
+    for facts in known:
+        if (epoch := facts.epoch) and epoch.version and not epoch.ended_at:
+            sums, who = facts.sums, (epoch.version, own_state(facts), facts.live, epoch.number)
+            totals = int(sums.rows), sums.actual, sums.expected
+            yield VersionStatus(
+                *who, epoch.seen_from, epoch.seen_to, epoch.periods, *totals, sums.log_e
+            )
+
+
+def _status(
+    config: Config,
+    name: str,
+    known: Sequence[Facts],
+    unresolved: int,
+    due: Due | None,
+    at: datetime,
+) -> Status:
+    monitor, facts = config.monitor(name), known[0]
     epoch, sums = facts.epoch, facts.sums
     settings = epoch.settings if epoch else dict(monitor)
     missed = due if due and at > due.missed_after else None
-    conditions = conditions_of(name, facts, missed.at if missed else None)
+    conditions = conditions_of(name, facts, known[1:], missed.at if missed else None)
     return Status(
         name=name,
         state=conditions[0].state,
@@ -254,12 +325,17 @@ def _status(name: str, monitor: Monitor, facts: Facts, due: Due | None, at: date
         log_threshold=log_threshold(settings["alpha"]),
         alarm_period=epoch.alarm_period if epoch else None,
         diagnosis=epoch.diagnosis if epoch else None,
-        held_period=next((x.period for x in facts.holds if x.topic is Topic.MAIN), None),
-        open_alerts=len(facts.alerts),
+        held_period=next(
+            (x.period for one in known for x in one.holds if x.topic is Topic.MAIN), None
+        ),
+        open_alerts=unresolved,
         last_run_at=facts.run.finished_at if facts.run else None,
         due_at=due.at if due else None,
         overdue=missed is not None,
         early=facts.early,
+        group=config.group_of(name),
+        version=epoch.version if epoch else None,
+        versions=tuple(_versions(known)),
     )
 
 

@@ -29,7 +29,7 @@ from calib_monitor.store.schema import holds, revisions
 def commit(
     connection: Connection, epoch: Epoch, feed: Feed, batch: Batch, channels: Sequence[Channel]
 ) -> None:
-    book = AlertBook(connection, epoch.monitor_id, epoch.id, channels)
+    book = AlertBook(connection, epoch.monitor_id, epoch.id, channels, epoch.qualifier)
     if batch.compared:
         _note_revisions(book, epoch, feed, batch.compared)
         feed.revised = bool(book.unresolved(kind="revision", topic=feed.topic))

@@ -1,8 +1,10 @@
 """The end of a monitor's run: its record, and the failure alert."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Any
 
 from sqlalchemy import func, insert, select
 
@@ -16,7 +18,9 @@ from calib_monitor.notices import AllClear, Notice
 from calib_monitor.periods import now
 from calib_monitor.run.loop import advance, audit_window
 from calib_monitor.store import open_store
-from calib_monitor.store.epochs import find_epoch, lock_monitor
+from calib_monitor.store.decisions import SYSTEM
+from calib_monitor.store.epochs import find_epoch, list_epochs, lock_monitor
+from calib_monitor.store.members import members_of
 from calib_monitor.store.quality import current_holds
 from calib_monitor.store.schema import periods, runs
 
@@ -28,7 +32,7 @@ class Outcome:
     monitor: str
     #: How many periods this run counted.
     periods: int = 0
-    #: A drift alert is unresolved.
+    #: A drift alert on a live model is unresolved.
     drift: bool = False
     #: The period that is held.
     held: str | None = None
@@ -48,10 +52,29 @@ class Outcome:
 
 def run_monitor(config: Config, name: str, as_of: datetime | None = None) -> Outcome:
     """The steps of one monitor in a row, with no retries and no delivery."""
+    return run_monitors(config, name, as_of)[0]
+
+
+def run_monitors(config: Config, name: str, as_of: datetime | None = None) -> list[Outcome]:
+    """The same for a monitor or a group."""
     started = now()
-    advance(config, name, as_of or started)
-    audit_window(config, name)
-    return conclude(config, name, started=started, as_of=as_of or started)
+    errors = advance(config, name, as_of or started)
+    errors = audit_window(config, name) | errors
+    return conclude_all(config, name, errors, started=started, as_of=as_of or started)
+
+
+def conclude_all(
+    config: Config, name: str, errors: Mapping[str, CalibwatchError], **run: Any
+) -> list[Outcome]:
+    """For a group, each member's. What failed for the group has failed for them all."""
+    members = [name]
+    with suppress(CalibwatchError):  # Each conclusion then meets that error, and tells it.
+        if config.is_group(name):
+            with open_store(config, create=False) as store, store.writing() as connection:
+                if (members := members_of(connection, config, [name])) != [name]:
+                    book = AlertBook(connection, lock_monitor(connection, name), None)
+                    book.resolve(SYSTEM, "The group has found its members.")
+    return [conclude(config, x, error=errors.get(x, errors.get(name)), **run) for x in members]
 
 
 def conclude(
@@ -84,23 +107,29 @@ def _record(
 ) -> Outcome:
     with open_store(config) as store, store.writing() as connection:
         monitor_id = lock_monitor(connection, name)
-        epoch = find_epoch(connection, name)
-        epoch_id, holds = (epoch.id, current_holds(connection, epoch)) if epoch else (None, {})
-        held = next((hold.period for hold in holds.values()), None)
-        alerts = AlertBook(connection, monitor_id, epoch_id, _channels(config, name))
+        own = list_epochs(connection, name)
+        holds = (
+            hold
+            for x in reversed(own)
+            if not x.ended_at
+            for hold in current_holds(connection, x).values()
+        )
+        held = next((hold.period for hold in holds), None)
+        alerts = AlertBook(connection, monitor_id, None, _channels(config, name))
+        live = {alert.kind for alert in alerts.unresolved() if alert.live}
         if error is None:
             alerts.take(AllClear("failure", "The run works again."))
         else:
             alerts.take(Notice("failure", "", None, "the run failed", [str(error)], replaces=True))
         new = select(func.count()).where(
-            periods.c.epoch_id == epoch_id, periods.c.stored_at >= started
+            periods.c.epoch_id.in_([epoch.id for epoch in own]), periods.c.stored_at >= started
         )
         outcome = Outcome(
             name,
             periods=connection.execute(new).scalar_one(),
-            drift=bool(alerts.unresolved(kind="drift")),
+            drift="drift" in live,
             held=held,
-            early=bool(alerts.unresolved(kind="early")),
+            early="early" in live,
             error=None if error is None else str(error),
             mistake=isinstance(error, InputError),
         )

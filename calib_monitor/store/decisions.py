@@ -15,7 +15,7 @@ SYSTEM = "calibwatch"
 NOTE_LENGTH = 2000
 WHO_LENGTH = 100
 
-Action = Literal["acknowledge", "resolve", "accept", "skip", "reset", "rebuild"]
+Action = Literal["acknowledge", "resolve", "accept", "skip", "reset", "rebuild", "retire"]
 
 
 @dataclass(frozen=True)

@@ -12,12 +12,14 @@ from sqlalchemy.dialects import postgresql, sqlite
 
 from calib_core.errors import InputError
 from calib_monitor.config import Model, Monitor
+from calib_monitor.config.fields import near_miss
 from calib_monitor.errors import ConfigError
 from calib_monitor.findings import Finding, Step, as_finding
 from calib_monitor.periods import Period, now
 from calib_monitor.sources.base import Totals
 from calib_monitor.store.records import Query, record, records
 from calib_monitor.store.schema import epochs, monitors, periods
+from calib_monitor.versions import Role
 
 
 class NotFoundError(InputError):
@@ -32,7 +34,7 @@ class Epoch:
     monitor_id: int
     monitor: str
     number: int
-    #: first, reset or rebuild
+    #: first, version, reset or rebuild
     reason: str
     started_at: datetime
     started_by: str | None
@@ -51,6 +53,14 @@ class Epoch:
     undated: int
     #: The first period whose rows are overdue.
     stale_period: str | None
+    #: Of the model, where the monitor has a column for that.
+    version: str | None
+    role: Role
+    #: After a reset it only finishes the periods that end by this day.
+    last_day: date | None
+    #: The first and the last day of the periods in which its version has rows.
+    seen_from: date | None
+    seen_to: date | None
 
     @classmethod
     def of(cls, row: RowMapping) -> Self:
@@ -60,6 +70,17 @@ class Epoch:
     def model(self) -> Model:
         keys = self.settings.keys() & Model.model_fields
         return Model.model_validate({key: self.settings[key] for key in keys})
+
+    @property
+    def precedence(self) -> tuple[bool, bool, int, int]:
+        return bool(self.ended_at), bool(self.last_day), list(Role).index(self.role), -self.number
+
+    @property
+    def qualifier(self) -> str:
+        """What tells its findings from those of the monitor's other epochs."""
+        version = [f"version {self.version}"] * bool(self.version)
+        words = ", ".join(version + ["no longer live"] * (self.role is Role.RETIRED))
+        return words and f" ({words})"
 
     def period(self, start: date) -> Period:
         return Period(start, self.settings["period"])
@@ -99,11 +120,19 @@ def list_epochs(connection: Connection, name: str) -> list[Epoch]:
     return [Epoch.of(row) for row in connection.execute(query).mappings()]
 
 
-def find_epoch(connection: Connection, name: str, number: int | None = None) -> Epoch | None:
-    """The epoch of that number, or else the current one, which is None before the first run."""
+def find_epoch(
+    connection: Connection, name: str, number: int | None = None, version: str | None = None
+) -> Epoch | None:
+    """The epoch of that number or version, or else the one that leads. None before any run."""
     known = list_epochs(connection, name)
+    if version is not None:
+        versions = sorted({epoch.version for epoch in known if epoch.version})
+        if version not in versions:
+            cure = near_miss(version, versions) if versions else "it has none"
+            raise NotFoundError(f"{name} has no version {version!r}; {cure}")
+        known = [epoch for epoch in known if epoch.version == version]
     if number is None:
-        return next((epoch for epoch in known if epoch.ended_at is None), None)
+        return min(known, key=lambda epoch: epoch.precedence, default=None)
     for epoch in known:
         if epoch.number == number:
             return epoch
@@ -111,19 +140,32 @@ def find_epoch(connection: Connection, name: str, number: int | None = None) -> 
     raise NotFoundError(f"{name} has no epoch {number}; {cure}")
 
 
+def reread(connection: Connection, epoch: Epoch) -> Epoch:
+    return Epoch.of(connection.execute(EPOCHS.where(epochs.c.id == epoch.id)).mappings().one())
+
+
+def open_epochs(connection: Connection, name: str) -> list[Epoch]:
+    """The one that leads comes first."""
+    found = [epoch for epoch in list_epochs(connection, name) if epoch.ended_at is None]
+    return sorted(found, key=lambda epoch: epoch.precedence)
+
+
 def begin_epoch(connection: Connection, name: str, settings: dict[str, Any], **why: Any) -> Epoch:
-    """End the current epoch, which stays in the store, and begin the next."""
-    if old := find_epoch(connection, name):
-        update_epoch(connection, old, ended_at=now())
+    last = next(iter(list_epochs(connection, name)), None)
     values = {
         "monitor_id": lock_monitor(connection, name),
-        "number": old.number + 1 if old else 1,
-        "reason": "first",
-        "undated": old.undated if old else 0,
+        "number": last.number + 1 if last else 1,
     }
-    fresh = {"started_at": now(), "periods": 0, "approximate": False, "recounted": True}
-    connection.execute(insert(epochs).values(settings=settings, **fresh, **values | why))
+    fresh = {"reason": "first", "undated": 0, "periods": 0, "approximate": False, "recounted": True}
+    connection.execute(
+        insert(epochs).values(settings=settings, started_at=now(), **values, **fresh | why)
+    )
     return list_epochs(connection, name)[0]
+
+
+def end_epoch(connection: Connection, epoch: Epoch) -> None:
+    """It stays in the store."""
+    update_epoch(connection, epoch, ended_at=now(), role=Role.RETIRED)
 
 
 def update_epoch(connection: Connection, epoch: Epoch, **values: Any) -> None:

@@ -78,8 +78,9 @@ def end_hold(
 
 
 def standing_decisions(connection: Connection, epoch: Epoch) -> list[Decision]:
-    """Those on the monitor's periods in all of its epochs, oldest first."""
+    """Those on the monitor's periods in all epochs of this one's version, oldest first."""
     query = select(holds).join(epochs).where(epochs.c.monitor_id == epoch.monitor_id)
+    query = query.where(epochs.c.version == epoch.version)
     query = query.where(holds.c.decision.in_(["accepted", "skipped"]))
     return [
         Decision(

@@ -31,6 +31,7 @@ from sqlalchemy import (
 
 from calib_monitor.notices import Topic
 from calib_monitor.quality.causes import Cause
+from calib_monitor.versions import Role
 
 #: Ids are 32-bit in PostgreSQL, which refuses to compare them with more.
 LARGEST_ID = 2**31 - 1
@@ -96,13 +97,14 @@ monitors = _table(
     "monitors",
     Column("name", Words, nullable=False, unique=True),
     _required("created_at", Moment),
+    Column("retired_from", Date),  # No rows are expected from this day on.
 )
 
 epochs = _table(
     "epochs",
     _parent("monitor"),
     _required("number", Integer),
-    _required("reason", Text),  # first, reset or rebuild
+    _required("reason", Text),  # first, version, reset or rebuild
     _required("started_at", Moment),
     Column("started_by", Words),
     Column("note", Words),
@@ -123,6 +125,11 @@ epochs = _table(
     Column("stale_period", Text),
     # Its periods' actuals are known to be those of their totals.
     Column("recounted", Boolean, nullable=False, server_default=false()),
+    Column("version", Words),
+    Column("role", _named(Role), nullable=False, server_default="lead"),
+    Column("last_day", Date),
+    Column("seen_from", Date),
+    Column("seen_to", Date),
     UniqueConstraint("monitor_id", "number"),
 )
 
@@ -363,6 +370,7 @@ alerts = _table(
     Index(
         "uq_alerts_unresolved",
         "monitor_id",
+        "epoch_id",
         "kind",
         "subject",
         unique=True,

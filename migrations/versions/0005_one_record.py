@@ -30,6 +30,7 @@ ORDER BY 2
 def upgrade() -> None:
     _add_columns()
     _add_pockets()
+    _allow_open_epochs()
     _classify_alerts()
     tables = sa.MetaData()
     tables.reflect(op.get_bind())
@@ -92,6 +93,26 @@ def _add_pockets() -> None:
         sa.UniqueConstraint("epoch_id", name="uq_pocket_searches_epoch_id"),
     )
     op.create_index("ix_pocket_searches_epoch_id", "pocket_searches", ["epoch_id"])
+
+
+def _allow_open_epochs() -> None:
+    """Several at once, each with alerts of its own."""
+    op.add_column("monitors", sa.Column("retired_from", sa.Date()))
+    op.add_column("epochs", sa.Column("version", sa.Text()))
+    op.add_column("epochs", sa.Column("role", sa.String(20), nullable=False, server_default="lead"))
+    for name in ("last_day", "seen_from", "seen_to"):
+        op.add_column("epochs", sa.Column(name, sa.Date()))
+    op.execute("UPDATE epochs SET role = 'retired' WHERE ended_at IS NOT NULL")
+    op.drop_index("uq_alerts_unresolved", "alerts")
+    unresolved = sa.text("state != 'resolved'")
+    op.create_index(
+        "uq_alerts_unresolved",
+        "alerts",
+        ["monitor_id", "epoch_id", "kind", "subject"],
+        unique=True,
+        sqlite_where=unresolved,
+        postgresql_where=unresolved,
+    )
 
 
 def _classify_alerts() -> None:

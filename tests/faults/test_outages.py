@@ -9,6 +9,7 @@ from sqlalchemy import Engine, event, make_url
 from calib_monitor.alerts import channels, sending
 from calib_monitor.errors import TransientError
 from calib_monitor.quality import look
+from calib_monitor.sources import batches
 from calib_monitor.store import connection as store_connection
 from calib_monitor.store import open_store
 from flows import tasks
@@ -22,7 +23,7 @@ MONTHS = 6
 
 @pytest.fixture
 def run(cli, prefect_server, monkeypatch):
-    monkeypatch.setattr(look, "BATCH_ROWS", 800)
+    monkeypatch.setattr(batches, "BATCH_ROWS", 800)
     monkeypatch.setattr(tasks, "advance", tasks.advance.with_options(retry_delay_seconds=0.01))
     return lambda book: cli("run", "-c", book.path, "--as-of", "2020-07-02")
 

@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 from sqlalchemy import Engine, event
 
 from calib_monitor.alerts import channels, sending
-from calib_monitor.quality import look
+from calib_monitor.sources import batches
 from calib_monitor.store import connection
 from tests.pipeline import Book, policies
 
@@ -20,7 +20,7 @@ SETTINGS = {"segments": "region", "audit": {"splits": 5}}
 
 def run(book, months, *, barrier=None, die_at=None):
     """One run in batches of two periods. It is killed at its step number `die_at`."""
-    look.BATCH_ROWS = 800
+    batches.BATCH_ROWS = 800
     steps = count(1)
 
     def step():

@@ -31,6 +31,7 @@ HISTORIES = {
     State.WAITING: lambda one: one.epoch(CALM).alert("stale"),
     State.RESOLVED: lambda one: one.drifted(state="resolved"),
     State.NO_EVIDENCE: lambda one: one.epoch(CALM).hold(decision="accepted").run("failed").run(),
+    State.RETIRED: lambda one: one.epoch(CALM, role="retired"),
 }
 
 
@@ -111,7 +112,7 @@ def test_only_the_current_epoch_and_its_own_settings_count(connection, config, m
     (standing,) = overview(connection, config, ["motor"])
     assert (standing.state, standing.epoch, standing.periods) == (State.NO_EVIDENCE, 2, 2)
     assert standing.log_threshold == pytest.approx(math.log(100))
-    assert recent_evidence(connection, ["motor"]) == {"motor": CALM}
+    assert recent_evidence(connection, overview(connection, config)) == {"motor": CALM}
     assert [one.log_e for one in list_periods(connection, find_epoch(connection, "motor", 1))] == [
         5
     ]
@@ -119,9 +120,11 @@ def test_only_the_current_epoch_and_its_own_settings_count(connection, config, m
         find_epoch(connection, "motor", 3)
 
 
-def test_small_curves_keep_the_latest_periods(connection, motor):
+def test_small_curves_keep_the_latest_periods(connection, config, motor):
     motor.epoch([float(position) for position in range(100)])
-    assert recent_evidence(connection, ["motor"])["motor"] == list(range(100 - RECENT_PERIODS, 100))
+    assert recent_evidence(connection, overview(connection, config))["motor"] == list(
+        range(100 - RECENT_PERIODS, 100)
+    )
 
 
 def test_reading_creates_no_store_and_shows_monitors_that_never_ran(config):

@@ -1,6 +1,5 @@
 """Reading open cohorts, whole or by their events alone, as the source's counts showed them."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import groupby
@@ -10,8 +9,10 @@ import pandas as pd
 from calib_monitor.detectors.early.cohorts import OpenCohort, open_cohorts
 from calib_monitor.detectors.early.summaries import Summary
 from calib_monitor.periods import Period
-from calib_monitor.quality.look import Look, batches, require_match
+from calib_monitor.quality.look import Look
 from calib_monitor.sources.base import Rows, Totals
+from calib_monitor.sources.batches import batches
+from calib_monitor.sources.changes import require_all_events, require_match
 from calib_monitor.sources.file_rows import divide
 
 #: Cohorts that are read together. One that comes with a summary has only its rows with events.
@@ -26,14 +27,7 @@ class CohortReader:
     ) -> None:
         self.look, self.through, self.summaries = look, through, summaries
         self.triangle = look.source.triangle(since)
-        events: dict[Period, float] = defaultdict(float)
-        for (cohort, _), count in self.triangle.items():
-            events[cohort] += count
-        surveyed = look.surveyed or {}
-        if short := [p for p in surveyed if p >= since and surveyed[p].outcome > events[p] + 1e-6]:
-            present = look.source.survey(min(short)).totals
-            for period in short:
-                require_match(period, surveyed[period], present.get(period, Totals()))
+        require_all_events(look.source, look.surveyed or {}, self.triangle, since)
 
     def batches(self, cohorts: list[Period]) -> Iterator[_Read]:
         totals = self.look.totals(cohorts[0]) if cohorts else {}

@@ -17,8 +17,9 @@ from calib_core.sequential.labels import bands_of
 from calib_monitor import limits
 from calib_monitor.detectors.base import Detector, Turn
 from calib_monitor.periods import Period
-from calib_monitor.quality.look import Look, batches
+from calib_monitor.quality.look import Look
 from calib_monitor.sources.base import Rows, Totals
+from calib_monitor.sources.batches import batches, neighbours
 from calib_monitor.store.epochs import Epoch, epoch_value, insert_rows, update_epoch
 from calib_monitor.store.schema import stability
 
@@ -76,7 +77,7 @@ class Stability(Detector[Turn]):
         for periods in (work.first, work.due):
             unseen = [period for period in periods if period in work.unseen]
             for run in (
-                _runs(unseen, work.totals) if self._reference or periods is work.first else ()
+                neighbours(unseen, work.totals) if self._reference or periods is work.first else ()
             ):
                 for batch in batches(run, work.totals):
                     rows = self.look.source.read(batch)
@@ -170,15 +171,6 @@ def _reference(periods: Mapping[Period, tuple[Totals, _Population]]) -> dict[str
         "segments": segments,
         "cuts": cuts,
     }
-
-
-def _runs(periods: Sequence[Period], totals: Mapping[Period, Totals]) -> list[list[Period]]:
-    """A source reads only periods that have no other rows between them."""
-    position = {period: at for at, period in enumerate(totals)}
-    runs: dict[int, list[Period]] = {}
-    for at, period in enumerate(periods):
-        runs.setdefault(position[period] - at, []).append(period)
-    return list(runs.values())
 
 
 def _counts(labels: "pd.Series[Any]") -> Counter[str]:

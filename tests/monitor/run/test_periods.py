@@ -8,7 +8,7 @@ from calib_core.errors import InputError
 from calib_monitor.alerts.lifecycle import change_state
 from calib_monitor.errors import ConfigError
 from calib_monitor.numbers import INFINITE_LOG_E
-from calib_monitor.quality import look
+from calib_monitor.sources import batches
 from calib_monitor.store import open_store
 from tests.pipeline import Book, policies
 
@@ -43,7 +43,7 @@ def test_one_backfill_equals_many_runs_in_any_row_order_and_batch(tmp_path, monk
     monthly.load(frame.sample(frac=1, random_state=0))
     for month in range(1, 9):
         monthly.run(month)
-    monkeypatch.setattr(look, "BATCH_ROWS", 1000)
+    monkeypatch.setattr(batches, "BATCH_ROWS", 1000)
     batched = Book(tmp_path / "batched").configure(segments="region").load(frame)
     batched.run(8)
     assert whole.findings() == batched.findings()
@@ -120,7 +120,7 @@ def test_a_start_within_a_period_begins_at_the_next_whole_one(book):
 
 
 def test_a_period_above_the_limit_is_refused_before_it_is_read(book, monkeypatch):
-    monkeypatch.setattr(look.limits, "PERIOD_ROWS", 399)
+    monkeypatch.setattr(batches.limits, "PERIOD_ROWS", 399)
     with pytest.raises(InputError, match="2020-01 has 400 rows, above the limit of 399"):
         book.load(policies([0])).run(1)
 

@@ -84,13 +84,14 @@ def test_a_rebuild_honours_what_was_accepted(book):
     assert book.run(3).periods == 3
 
 
-@pytest.mark.parametrize(("first_day", "periods"), [(None, 3), (date(2020, 6, 1), 1)])
+@pytest.mark.parametrize(("first_day", "periods"), [(None, 3), (date(2020, 6, 1), 2)])
 def test_a_reset_starts_afresh_with_new_settings(book, first_day, periods):
     assert book.load(policies(range(4), factor=2)).run(4).drift
     book.load(policies(range(4, 7))).configure(alpha=0.01)
     epoch = begin(book, "reset", first_day=first_day)
     outcome = book.run(7)
-    assert (outcome.drift, outcome.periods) == (False, periods + bool(first_day))
+    assert (outcome.drift, outcome.periods) == (False, 3)
+    assert len(book.stored("periods", epoch_id=epoch.id)) == periods
     assert max(book.column("periods", "log_e", epoch_id=epoch.id)) < 2
     assert book.column("alerts", "state") == ["resolved"]
 

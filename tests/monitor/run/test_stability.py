@@ -3,8 +3,8 @@ import math
 import pytest
 
 from calib_monitor.detectors.stability.indices import shift, stability_sentence
-from calib_monitor.quality import look
 from calib_monitor.queries.monitor_page import read_monitor_page
+from calib_monitor.sources import batches
 from calib_monitor.sources.sql import SqlSource
 from calib_monitor.store import open_store
 from tests.pipeline import Book, policies
@@ -50,7 +50,7 @@ def test_a_backfill_equals_many_runs_and_reads_each_period_once(tmp_path, monkey
     for month in range(1, 7):
         stepwise.run(month)
     surveys, read, survey, fetch = [], [], SqlSource.survey, SqlSource.read
-    monkeypatch.setattr(look, "BATCH_ROWS", batch_rows)
+    monkeypatch.setattr(batches, "BATCH_ROWS", batch_rows)
     monkeypatch.setattr(SqlSource, "survey", lambda s, at: surveys.append(at) or survey(s, at))
     monkeypatch.setattr(SqlSource, "read", lambda s, batch: read.extend(batch) or fetch(s, batch))
     assert at_once.run(6).periods == 4

@@ -1,0 +1,231 @@
+"""One source for all of a group's members and a monitor's versions, surveyed and read once."""
+
+import pickle
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from calib_monitor import limits
+from calib_monitor.config.monitor import Monitor
+from calib_monitor.config.root import name_of
+from calib_monitor.errors import ConfigError
+from calib_monitor.periods import Period
+from calib_monitor.sources import open_source
+from calib_monitor.sources.base import (
+    Key,
+    Rows,
+    Source,
+    Survey,
+    Totals,
+    Triangle,
+    WholeSource,
+    joined,
+    joint_triangle,
+)
+from calib_monitor.sources.batches import batches, neighbours
+from calib_monitor.sources.changes import require_all_events, require_no_loss
+
+#: The rows of all members that are read at a time.
+SHARED_ROWS = 1_000_000
+#: Rows that wait for their member go to a temporary file beyond this many bytes.
+SHELF_BYTES = 256 * 2**20
+#: Members that differ only in these read the same rows.
+_NOT_READ = {
+    *("alpha", "tolerance", "direction", "strategy", "dispersion", "shock", "correlation"),
+    *("overlap", "precision", "seasons", "maturity", "start", "early", "audit", "notify", "remind"),
+}
+_Mode = Literal["rows", "events", "eventful"]
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Some of a source's rows. None takes all."""
+
+    #: As `name_of` calls them.
+    member: str | None = None
+    version: str | None = None
+    #: Only the periods that have ended by this day.
+    before: date | None = None
+
+
+class SharedSource:
+    """It keeps what it has fetched, for as long as it is open."""
+
+    def __init__(self, source: WholeSource, monitor: Monitor, earlier: dict[Key, Survey]) -> None:
+        self.source, self._monitor, self._earlier = source, monitor, earlier
+        self._since = monitor.first_period
+        self._surveys: Mapping[Key, Survey] | None = None
+        self._sizes: Mapping[Period, Totals] = {}
+        #: By member and version.
+        self._keys: dict[str, dict[str, Key]] = {}
+        self._offsets: dict[tuple[_Mode, Period], Mapping[Key, int]] = {}
+        self._shelf = tempfile.SpooledTemporaryFile(SHELF_BYTES)  # noqa: SIM115 (See `close`.)
+
+    def close(self) -> None:
+        self._shelf.close()
+
+    def surveys(self, since: Period | None) -> Mapping[Key, Survey]:
+        if self._surveys is None or (self._since and (since is None or since < self._since)):
+            self._since = since and self._since and min(since, self._since)
+            self._survey()
+        assert self._surveys is not None
+        return self._surveys
+
+    @property
+    def members(self) -> Mapping[str, Mapping[str, Key]]:
+        """The key of each version of each member. Without such columns, the name is empty."""
+        self.surveys(self._since)
+        return self._keys
+
+    @cached_property
+    def triangles(self) -> Mapping[Key, Triangle]:
+        found = self.source.triangles(None)
+        require_all_events(self.source, self._sizes, joint_triangle(found.values()), None)
+        return found
+
+    def pieces(self, keys: Sequence[Key], periods: Sequence[Period], mode: _Mode) -> Iterator[Rows]:
+        """The rows of these keys and periods, in which `period` is each one's number."""
+        self._shelve([period for period in periods if (mode, period) not in self._offsets], mode)
+        shelves = [self._offsets[mode, period] for period in periods]
+        for offset in sorted({shelf[key] for shelf in shelves for key in keys if key in shelf}):
+            self._shelf.seek(offset)
+            yield pickle.load(self._shelf)
+
+    def fetch(self, periods: Sequence[Period], mode: _Mode) -> Rows:
+        if mode == "eventful":
+            return self.source.read_eventful(periods)
+        return self.source.read(periods, events=mode == "events")
+
+    def _survey(self) -> None:
+        found, width = self.source.surveys(self._since), len(self._monitor.each)
+        # A member that is still to run has not seen what its rows were before a reload.
+        for key, then in self._earlier.items():
+            for period, totals in then.totals.items():
+                if period >= (self._since or period):
+                    present = found[key].totals if key in found else {}
+                    require_no_loss(period, totals, present.get(period, Totals()))
+        self._earlier |= {**found, **self._earlier}
+        self._keys = {}
+        for key in found:
+            self._keys.setdefault(name_of(key[:width]), {})[name_of(key[width:])] = key
+        limit_parts(self._monitor, self._keys)
+        self._surveys, self._sizes = found, Survey.of_all(found.values()).totals
+
+    def _shelve(self, periods: Sequence[Period], mode: _Mode) -> None:
+        sizes = {**dict.fromkeys(periods, Totals()), **self._sizes}
+        for run in neighbours(periods, sorted(sizes)):
+            for batch in batches(run, sizes, SHARED_ROWS):
+                rows, offsets = self.fetch(batch, mode), {}
+                numbers = np.array([period.number for period in batch])[rows.period]
+                rows = replace(rows, period=numbers)
+                for key, members in rows.by_key().items():
+                    offsets[key] = self._shelf.seek(0, 2)
+                    pickle.dump(
+                        replace(rows, keys=None).take(members), self._shelf, pickle.HIGHEST_PROTOCOL
+                    )
+                self._offsets |= dict.fromkeys(((mode, period) for period in batch), offsets)
+
+
+class Part:
+    """The selected rows, as a source of their own."""
+
+    def __init__(self, shared: SharedSource, selection: Selection) -> None:
+        self._shared, self._selection = shared, selection
+        self._totals: dict[Period, Totals] = {}
+
+    @property
+    def _keys(self) -> list[Key]:
+        member, version, members = (
+            self._selection.member,
+            self._selection.version,
+            self._shared.members,
+        )
+        chosen = members.values() if member is None else [members.get(member, {})]
+        return [key for keys in chosen for name, key in keys.items() if version in (None, name)]
+
+    def survey(self, since: Period | None) -> Survey:
+        surveys, before = self._shared.surveys(since), self._selection.before
+        whole = Survey.of_all([surveys[key] for key in self._keys])
+        self._totals |= whole.totals
+        totals = {
+            period: sums
+            for period, sums in whole.totals.items()
+            if period >= (since or period) and period.end <= (before or date.max)
+        }
+        # Rows without a time, and new labels, are the live epoch's concern.
+        return Survey(totals) if before else replace(whole, totals=totals)
+
+    def triangle(self, since: Period | None) -> Triangle:
+        cells = joint_triangle([self._shared.triangles.get(key, {}) for key in self._keys])
+        return {cell: events for cell, events in cells.items() if cell[0] >= (since or cell[0])}
+
+    def read(self, periods: Sequence[Period], *, events: bool = False) -> Rows:
+        return self._read(periods, "events" if events else "rows")
+
+    def read_eventful(self, periods: Sequence[Period]) -> Rows:
+        return self._read(periods, "eventful")
+
+    def _read(self, periods: Sequence[Period], mode: _Mode) -> Rows:
+        numbers, pieces = [period.number for period in periods], []
+        for piece in self._shared.pieces(self._keys, periods, mode):
+            wanted = np.isin(piece.period, numbers)
+            pieces.append(piece if wanted.all() else piece.take(np.flatnonzero(wanted)))
+        rows = joined(pieces or [self._shared.fetch([], mode)])
+        surveyed = [self._totals.get(period, Totals()) for period in periods]
+        return replace(rows, period=np.searchsorted(numbers, rows.period), surveyed=surveyed)
+
+
+class Sources(ExitStack):
+    """The sources that one run has open. Each is opened when it is first needed."""
+
+    def __init__(self, folder: Path, earlier: dict[int, dict[Key, Survey]] | None = None) -> None:
+        """`earlier` has the first surveys of the looks before this one."""
+        super().__init__()
+        self._folder, self._earlier = folder, {} if earlier is None else earlier
+        self._open: dict[int, SharedSource] = {}
+
+    def shared(self, monitor: Monitor) -> SharedSource:
+        reading = hash((monitor.model_dump_json(exclude=_NOT_READ), monitor.source.url))
+        if reading not in self._open:
+            source = self.enter_context(open_source(monitor, self._folder))
+            self._open[reading] = SharedSource(
+                source, monitor, self._earlier.setdefault(reading, {})
+            )
+            self.callback(self._open[reading].close)
+        return self._open[reading]
+
+    def select(self, monitor: Monitor, selection: Selection) -> Source:
+        shared = self.shared(monitor)
+        return Part(shared, selection) if monitor.split_by or selection.before else shared.source
+
+
+def version_totals(
+    sources: Sources, monitor: Monitor, member: str | None
+) -> dict[str | None, Mapping[Period, Totals]]:
+    """Of each version's periods. Without a column for versions, all rows are under None."""
+    versions: Iterable[str | None] = [None]
+    if monitor.columns.version:
+        versions = sources.shared(monitor).members.get(member or "", ())
+    parts = {version: sources.select(monitor, Selection(member, version)) for version in versions}
+    return {version: part.survey(monitor.first_period).totals for version, part in parts.items()}
+
+
+def limit_parts(monitor: Monitor, members: Mapping[str, Mapping[str, Key]]) -> None:
+    if len(members) > limits.MEMBERS:
+        raise ConfigError(
+            f"each: {' and '.join(monitor.each)} would make {len(members):,} monitors, above the "
+            f"limit of {limits.MEMBERS:,}; name a column of portfolios, perils or the like"
+        )
+    if (versions := max(map(len, members.values()), default=0)) > limits.VERSIONS:
+        raise ConfigError(
+            f"columns.version: {monitor.columns.version} has {versions:,} values, above the limit "
+            f"of {limits.VERSIONS}. It must name the fitted model, and not a run or a time of "
+            "scoring, since each value is a test of its own"
+        )
