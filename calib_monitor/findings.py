@@ -40,6 +40,11 @@ class Step:
     ae_high: float | None = field(default=None, kw_only=True)
     #: That interval rests on a bound on the variance.
     ae_approximate: bool | None = field(default=None, kw_only=True)
+    #: The claims that a cap cut, and what it took off them.
+    cut: int = field(default=0, kw_only=True)
+    excess: float = field(default=0.0, kw_only=True)
+    #: The rows that were left out for their outcome, because somebody accepted that.
+    beyond: int = field(default=0, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -100,6 +105,18 @@ def totals_sentence(rows: int, actual: float, expected: float) -> str:
     )
 
 
+def cap_sentence(model: Model, cut: int, excess: float, actual: float) -> str:
+    """Empty without a cap."""
+    if not model.cap:
+        return ""
+    ends = " to ".join(map(format_total, model.cap))
+    share = f", which is {excess / actual:.1%} of the capped total" if actual > 0 and cut else ""
+    return (
+        f"The cap of {ends} cut {counted(cut, 'outcome')}, by {format_total(excess)} in all"
+        f"{share}. That excess is not tested."
+    )
+
+
 def impossible_sentence(ids: Sequence[str]) -> str:
     if not len(ids):
         return ""
@@ -129,5 +146,9 @@ def in_force(model: Model) -> str:
         parts.append("outcomes follow the given seasons")
     if model.precision:
         parts.append(f"predictions were rounded to {decimals(model.precision)}")
+    if model.sampled:
+        parts.append(f"all events and a random {percent(model.sampled)} of the rest were kept")
+    if model.exposure_until:
+        parts.append(f"each row is exposed until the {model.exposure_until}, at a constant hazard")
     lasting = " If shocks last for several periods, the guarantee is approximate."
     return f"Assumed: {'; '.join(parts)}.{lasting * null.dependent}"

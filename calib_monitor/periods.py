@@ -1,7 +1,7 @@
 """Calendar periods, and the moment at which each one closes."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, time, timedelta
 from typing import Literal, Self
 from zoneinfo import ZoneInfo
@@ -65,29 +65,30 @@ class Period:
 
     start: date
     kind: PeriodKind
+    #: The month in which years and quarters begin.
+    year_starts: int = field(default=1, compare=False, repr=False)
 
     @classmethod
-    def containing(cls, day: date, kind: PeriodKind) -> Self:
+    def containing(cls, day: date, kind: PeriodKind, year_starts: int = 1) -> Self:
         match kind:
             case "day":
-                return cls(day, kind)
+                start = day
             case "week":
-                return cls(day - timedelta(days=day.weekday()), kind)
-            case "month":
-                return cls(day.replace(day=1), kind)
-            case "quarter":
-                return cls(date(day.year, day.month - (day.month - 1) % 3, 1), kind)
-            case "year":
-                return cls(date(day.year, 1, 1), kind)
+                start = day - timedelta(days=day.weekday())
+            case "month" | "quarter" | "year":
+                into = (day.month - year_starts) % (12 // PERIODS_A_YEAR[kind])
+                year, month = divmod(12 * day.year + day.month - 1 - into, 12)
+                start = date(year, month + 1, 1)
+        return cls(start, kind, year_starts)
 
     @classmethod
-    def first_from(cls, day: date, kind: PeriodKind) -> "Period":
+    def first_from(cls, day: date, kind: PeriodKind, year_starts: int = 1) -> "Period":
         """The first whole period that begins on this day or later."""
-        period = cls.containing(day, kind)
+        period = cls.containing(day, kind, year_starts)
         return period.shifted(period.start < day)
 
     def shifted(self, periods: int) -> "Period":
-        return Period(self.start + _STEPS[self.kind] * periods, self.kind)
+        return replace(self, start=self.start + _STEPS[self.kind] * periods)
 
     @property
     def number(self) -> int:
@@ -106,7 +107,11 @@ class Period:
 
     @property
     def label(self) -> str:
-        """2024-03-05, 2024-W10, 2024-03, 2024-Q1 or 2024."""
+        """2024-03-05, 2024-W10, 2024-03, 2024-Q1 or 2024. FY2024 is the year that ends in 2024."""
+        if self.year_starts > 1 and self.kind in ("quarter", "year"):
+            year = self.start.year + (self.start.month >= self.year_starts)
+            quarter = (self.start.month - self.year_starts) % 12 // 3 + 1
+            return f"FY{year:04}" + f"-Q{quarter}" * (self.kind == "quarter")
         match self.kind:
             case "day":
                 return self.start.isoformat()
@@ -131,13 +136,17 @@ class Calendar:
     kind: PeriodKind
     zone: ZoneInfo
     maturity: Duration
+    year_starts: int = 1
+
+    def period_of(self, day: date) -> Period:
+        return Period.containing(day, self.kind, self.year_starts)
 
     def midnight(self, day: date) -> datetime:
         """The moment, in UTC, at which a local day begins."""
         return datetime.combine(day, time(), self.zone).astimezone(UTC)
 
     def period_at(self, moment: datetime) -> Period:
-        return Period.containing(moment.astimezone(self.zone).date(), self.kind)
+        return self.period_of(moment.astimezone(self.zone).date())
 
     def closes_at(self, period: Period) -> datetime:
         """The period's end plus the maturity: only then are its outcomes complete."""
@@ -157,6 +166,11 @@ class Calendar:
         while self.closes_at(period) > moment:
             period = period.shifted(-1)
         return period
+
+
+def is_quarter_name(column: str) -> bool:
+    """Whether a column of the numbers 1 to 4 holds quarters, and not months."""
+    return bool(re.search(r"(?i)(?<![a-z])(q|qtr)(?![a-z])|quart|trimest|kwart", column))
 
 
 def now() -> datetime:

@@ -5,6 +5,7 @@ from calib_app.charts.challenger import challenger_chart
 from calib_app.charts.chart import Chart
 from calib_app.charts.evidence import early_chart, evidence_chart
 from calib_app.charts.heat_map import heat_table
+from calib_app.charts.inflation import inflation_chart
 from calib_app.charts.reliability import reliability_chart
 from calib_app.charts.sparkline import sparkline
 from calib_app.charts.timeline import timeline
@@ -18,6 +19,7 @@ __all__ = [
     "early_chart",
     "evidence_chart",
     "heat_table",
+    "inflation_chart",
     "reliability_chart",
     "sparkline",
     "timeline",

@@ -36,13 +36,19 @@ def evidence_chart(
     return Chart("Evidence by period", caption, data, layout)
 
 
-def early_chart(steps: Sequence[EarlyStep], alpha: float) -> Chart:
+def early_chart(steps: Sequence[EarlyStep], alpha: float, *, settled: bool = False) -> Chart:
     caption = (
         "The early evidence comes from the events that became known in each calendar period, in "
         "all business that is still open. For a calibrated model whose events become known at "
         "the usual speed, the chance that it ever reaches the dashed line is at most "
         f"{100 * alpha:g}%."
     )
+    if settled:
+        caption = (
+            "The early evidence comes from the claims that settled in each calendar period. While "
+            "they cost what like claims of the reference did, the chance that it ever reaches the "
+            f"dashed line is at most about {100 * alpha:g}%."
+        )
     labels, log_es = [step.period for step in steps], [step.log_e for step in steps]
     return Chart(
         "Early evidence by calendar period",

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -10,15 +10,16 @@ from calib_app.commands import options
 from calib_app.commands.options import COLUMNS, MODEL, option
 from calib_app.commands.settings import describe_file, from_options, with_model
 from calib_app.terminal import Exit, JsonOption, note, print_json, say
+from calib_core.families import FIRST_POWER, needs_power
 from calib_monitor.config import AuditConfig, EarlyConfig, Model
 from calib_monitor.config.data import Quality
 from calib_monitor.periods import PeriodKind
 
 
-@with_model()
+@with_model(checked=False)
 def check(
     file: options.FileArgument,
-    model: Model,
+    model: dict[str, Any],
     prediction: options.Prediction = "prediction",
     outcome: options.Outcome = "outcome",
     exposure: options.Exposure = None,
@@ -30,11 +31,18 @@ def check(
         str | None, option(COLUMNS, "COLUMN", "Another model's mean. Tests whether it is better.")
     ] = None,
     time: Annotated[
-        str | None, option(COLUMNS, "COLUMN", "When each prediction was made. Adds a replay.")
+        list[str] | None,
+        option(
+            COLUMNS, "COLUMN", "When each prediction was made. Adds a replay. Twice: year, month."
+        ),
     ] = None,
     outcome_time: Annotated[
         str | None,
-        option(COLUMNS, "COLUMN", "When each event became known. Replays the early warning."),
+        option(
+            COLUMNS,
+            "COLUMN",
+            "When each event became known or cost final. Replays the early warning.",
+        ),
     ] = None,
     version: Annotated[
         str | None, option(COLUMNS, "COLUMN", "The model's version. Each is tested on its own.")
@@ -63,6 +71,9 @@ def check(
             rich_help_panel=MODEL,
         ),
     ] = None,
+    start: Annotated[
+        str | None, option(MODEL, "DATE", "Test from here on. Earlier claims are the reference.")
+    ] = None,
     pattern: Annotated[
         str | None, option(MODEL, "F,F,...", "The share of events known by each age, or learn.")
     ] = None,
@@ -90,23 +101,37 @@ def check(
     """
     from calib_app.terminal import check_result as shown
     from calib_app.terminal.progress import progress_bar
+    from calib_core.sequential.settlements import is_settling
+    from calib_monitor.backtest.amounts import missing_power
     from calib_monitor.backtest.early import replay_file
-    from calib_monitor.backtest.scored_file import HeldError, NothingClosedError
+    from calib_monitor.backtest.scored_file import HeldError, NothingClosedError, read_scored
     from calib_monitor.backtest.versions import check_versions
     from calib_monitor.files import refuse_overwriting
     from calib_monitor.sources.file import FileSource
 
-    for flag, value in {"--period": period, "--maturity": maturity, "--as-of": as_of}.items():
-        if value is not None and time is None:
+    for flag, value in {
+        "--period": period,
+        "--maturity": maturity,
+        "--as-of": as_of,
+        "--start": start,
+    }.items():
+        if value is not None and not time:
             raise typer.BadParameter("it needs --time, to name the dates", param_hint=flag)
-    if outcome_time is not None and maturity is None:
+    lacks_power = needs_power(model["family"]) and "power" not in model
+    told = from_options(Model, **{"power": FIRST_POWER} | model if lacks_power else model)
+    if outcome_time is not None and not (time and (maturity or not told.distribution.counts)):
         raise typer.BadParameter("it needs --time and --maturity", param_hint="--outcome-time")
     given = {key: x for key, x in {"pattern": pattern, "margin": margin}.items() if x is not None}
     if given and outcome_time is None:
         raise typer.BadParameter("it needs --outcome-time", param_hint=f"--{min(given)}")
     early = from_options(EarlyConfig, **given)
     spelling = {"sheet": sheet, "encoding": encoding, "decimal": decimal, "date_order": date_order}
-    roles = {"prediction": prediction, "outcome": outcome, "exposure": exposure, "weight": weight}
+    roles: dict[str, Any] = {
+        "prediction": prediction,
+        "outcome": outcome,
+        "exposure": exposure,
+        "weight": weight,
+    }
     roles |= {
         "amount": amount,
         "challenger": challenger,
@@ -115,7 +140,7 @@ def check(
     }
     monitor = describe_file(
         file,
-        model,
+        told,
         {"id": ids, "version": version, **roles},
         spelling,
         segments=[*(segment or ()), *(_crossing(names) for names in cross or ())],
@@ -124,26 +149,38 @@ def check(
         period=period or ("month" if time else "year"),
         timezone=timezone,
         maturity=maturity,
+        start=start,
         as_of=as_of and as_of.date(),
-        early=early if outcome_time is not None else None,
+        early=early
+        if outcome_time is not None and (told.distribution.counts or is_settling(told.distribution))
+        else None,
         audit=from_options(AuditConfig, splits=splits, seed=seed),
         quality=from_options(Quality, max_bad_share=max_bad_share),
     )
     refuse_overwriting(file, report)
     try:
         with progress_bar("Reading and checking the rows", "Testing") as progress:
+            if lacks_power:
+                raise missing_power(read_scored(monitor).sample)
             result = check_versions(monitor, progress)
     except HeldError as held:
-        print_json(shown.held_document(held)) if as_json else say(held)
-        raise typer.Exit(Exit.HELD) from None
+        if not monitor.settles:
+            print_json(shown.held_document(held)) if as_json else say(held)
+            raise typer.Exit(Exit.HELD) from None
+        # Claims that have settled say something, though their cohorts do not.
+        trial = replay_file(FileSource(monitor), monitor)
+        document = shown.held_document(held) | {"early": trial}
+        print_json(document) if as_json else shown.show_early(trial, told.alpha, held)
+        raise typer.Exit(Exit.MISCALIBRATED if trial.alarm else Exit.HELD) from None
     except NothingClosedError as young:
-        if outcome_time is None:
+        if monitor.early is None:
             raise
-        if report or early.pattern == "learn":
-            cure = "to test its events so far, give --pattern and no --report"
+        if report or (early.pattern == "learn" and not monitor.settles):
+            pattern = "--pattern and " * (not monitor.settles)
+            cure = f"to test its events so far, give {pattern}no --report"
             raise NothingClosedError(f"{young}; or, {cure}") from None
         trial = replay_file(FileSource(monitor), monitor)
-        print_json(shown.early_document(trial)) if as_json else shown.show_early(trial, model.alpha)
+        print_json(shown.early_document(trial)) if as_json else shown.show_early(trial, told.alpha)
         status = Exit.HELD if trial.held else Exit.NO_EVIDENCE
         raise typer.Exit(Exit.MISCALIBRATED if trial.alarm else status) from None
     # The report comes first, lest a closed pipe lose it. Nor may its failure lose the verdict.

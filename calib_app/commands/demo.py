@@ -20,11 +20,11 @@ def demo(
         int | None, typer.Option(min=0, max=65535, metavar="N", help="The dashboard's port.")
     ] = None,
     data: Annotated[
-        Literal["motor", "snapshots"] | None,
+        Literal["motor", "severity", "snapshots"] | None,
         typer.Option(help="Only write the simulated database for a walk-through in the manual."),
     ] = None,
 ) -> None:
-    """Run five simulated models through the real flow, and show the result.
+    """Run six simulated models through the real flow, and show the result.
 
     From a terminal it then serves the dashboard until Ctrl-C.
 

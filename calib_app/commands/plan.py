@@ -40,7 +40,7 @@ def plan(
         str | None, option(COLUMNS, "COLUMN", "Only to estimate the dispersion from.")
     ] = None,
     time: Annotated[
-        str | None, option(COLUMNS, "COLUMN", "Without it, the file is one year's business.")
+        list[str] | None, option(COLUMNS, "COLUMN", "Without it, the file is one year's business.")
     ] = None,
     period: Annotated[
         PeriodKind | None, option(MODEL, "KIND", "day, week, month (default), quarter or year.")
@@ -82,7 +82,11 @@ def plan(
                 "decimal": decimal,
                 "date_order": date_order,
             }
-            roles = {"prediction": prediction, "outcome": outcome, "exposure": exposure}
+            roles: dict[str, Any] = {
+                "prediction": prediction,
+                "outcome": outcome,
+                "exposure": exposure,
+            }
             roles |= {"weight": weight, "time": time}
             timing |= {"as_of": as_of and as_of.date()}
             told = from_options(Model, **model)

@@ -40,7 +40,18 @@ class _Request:
     sql: Path | None
 
 
-@with_model("family", "power", "dispersion", "event", optional=True)
+@with_model(
+    "family",
+    "power",
+    "dispersion",
+    "event",
+    "cap",
+    "outcome_range",
+    "exposure_until",
+    "sampled",
+    "in_default",
+    optional=True,
+)
 def recalibrate(
     model: Model | None,
     file: Annotated[
@@ -131,10 +142,12 @@ def _from_file(monitor: FileMonitor, apply: Path | None, request: _Request) -> N
     from calib_monitor.backtest.correction import corrected_rows
     from calib_monitor.backtest.expression import dialect_of
     from calib_monitor.backtest.pocket_correction import FeaturedRows
+    from calib_monitor.backtest.refit import as_stated, check_correctable
     from calib_monitor.backtest.scored_file import HeldError, read_scored, set_aside_lines
     from calib_monitor.detectors.base import Turn
     from calib_monitor.files import refuse_overwriting, table_suffix, write_table
 
+    check_correctable(monitor)
     refuse_overwriting(monitor.path, request.out, apply, request.sql)
     for path in filter(None, (request.out, apply)):
         table_suffix(path)
@@ -149,7 +162,7 @@ def _from_file(monitor: FileMonitor, apply: Path | None, request: _Request) -> N
         say(held)
         raise typer.Exit(Exit.HELD) from None
     if apply:
-        write_table(corrected_rows(scored, monitor, correction), apply)
+        write_table(corrected_rows(scored, monitor, as_stated(correction)), apply)
     column = scored.table.column(monitor.columns.prediction).name
     _write(correction, rows, column, dialect_of(), request, apply)
     for line in (*set_aside_lines(scored.inspection.set_aside), *scored.notes):
@@ -209,8 +222,10 @@ def _write(
     from calib_core import Recalibration
     from calib_monitor.backtest.correction import describe, mapping_frame, summary
     from calib_monitor.backtest.expression import expression
+    from calib_monitor.backtest.refit import as_stated
     from calib_monitor.files import replacing, write_table
 
+    flattered, correction = summary(learnt, correction), as_stated(correction)
     text, wrote = expression(correction, column, dialect), [f"the mapping to {request.out}"]
     write_table(mapping_frame(correction, learnt.sample), request.out)
     wrote += [f"the corrected rows to {rows}"] * bool(rows)
@@ -220,4 +235,4 @@ def _write(
         wrote.append(f"the expression to {request.sql}")
     say(describe(correction) + f" In SQL: {text}" * (not isinstance(correction, Recalibration)))
     say(f"Wrote {', and '.join(wrote)}.")
-    say(summary(learnt, correction))
+    say(flattered)

@@ -33,13 +33,17 @@ def describe_file(
 ) -> FileMonitor:
     """The monitor that would have this file for its source. A flag that is None was not given."""
     named = {role: _decoded(name) for role, name in columns.items() if name is not None}
+    time, *parts = named.get("time") or ("",)
+    named |= {"time": time, "time_parts": tuple(parts)}
+    if len(parts) > 2:
+        raise InputError("--time takes at most three columns: a year, a month and a day")
     settings |= {key: _decoded(settings.get(key) or []) for key in ("segments", "features")}
     return from_options(
         FileMonitor,
         source=SourceConfig.model_construct(
             file=path, **dict(from_options(FileFormat, **spelling))
         ),
-        columns=Columns.model_construct(**{"time": "", **named}),
+        columns=Columns.model_construct(**named),
         **dict(model),
         **{key: value for key, value in settings.items() if value is not None},
     )

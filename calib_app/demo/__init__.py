@@ -44,11 +44,13 @@ def write_demo(folder: Path) -> Path:
     return config
 
 
-def write_walk_through(name: Literal["motor", "snapshots"]) -> tuple[Path, dict[str, int]]:
+def write_walk_through(
+    name: Literal["motor", "severity", "snapshots"],
+) -> tuple[Path, dict[str, int]]:
     """Write one walk-through's database here. Returns its path, and its tables' sizes."""
     if (path := Path(f"{name}.db")).exists():
         raise InputError(f"{path} exists; delete it, or begin in an empty folder")
-    tables = walk_throughs.motor() if name == "motor" else walk_throughs.snapshots()
+    tables = getattr(walk_throughs, name)()
     _write_tables(path, tables)
     return path, {table: len(frame) for table, frame in tables.items()}
 

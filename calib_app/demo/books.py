@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from calib_app.demo.claims import workouts
 from calib_core.arrays import Ints
 from calib_monitor.periods import Period
 
@@ -26,6 +27,7 @@ def simulate(first: Period) -> dict[str, pd.DataFrame]:
         "car_policies": _cars(cars, first),
         "van_policies": policies,
         "van_claims": claims,
+        "workouts": workouts(np.random.default_rng(SEED + 100), first, MONTHS),
     }
 
 

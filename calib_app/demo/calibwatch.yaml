@@ -60,6 +60,22 @@ monitors:
     segments: [grade]
     schedule: "0 6 * * *"
 
+  # Loss rates, which costs and fees take beyond 0 and 1. Workouts are also watched as they close.
+  loan-lgd:
+    source: {url: "sqlite:///warehouse.db", table: workouts}
+    columns:
+      id: loan_id
+      time: defaulted_on
+      prediction: lgd
+      outcome: loss_rate
+      outcome_time: settled_on       # blank while the workout is open
+    family: bounded
+    outcome_range: any
+    period: month
+    maturity: 12 months
+    early: true
+    schedule: "0 6 * * *"
+
   # Claim costs. In one month many predictions are missing, so that month is held.
   home-severity:
     source: {url: "sqlite:///warehouse.db", table: home_claims}

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import expit
 
 from calib_app.demo.books import annual_policies
+from calib_app.demo.claims import injury_claims
 from calib_monitor.periods import Period
 
 FIRST = Period(date(2018, 1, 1), "month")
@@ -22,6 +23,11 @@ def motor() -> dict[str, pd.DataFrame]:
     policies, claims = annual_policies(rng, FIRST, MONTHS, 2000, DRIFT_MONTH, 1.25)
     policies["region"] = rng.choice(["north", "south", "west"], len(policies))
     return {"policies": policies, "claims": claims}
+
+
+def severity() -> dict[str, pd.DataFrame]:
+    """Injury claims that take up to three years. From July 2022 on they settle 20% dearer."""
+    return {"claims": injury_claims(np.random.default_rng(3), FIRST, MONTHS, DRIFT_MONTH + 12, 1.2)}
 
 
 def snapshots() -> dict[str, pd.DataFrame]:

@@ -38,11 +38,13 @@ def write_config(
         learned = learn_settings(monitor.model_copy(update={"source": found.source}), Path.cwd())
         _write(path, config_text(name, found.section, guess, learned.settings))
     guesses = {"monitor": name, **guess.columns, "family": guess.family, "period": guess.period}
+    if guess.time_parts:
+        guesses["time"] = ", ".join((guess.columns["time"], *guess.time_parts))
     if guess.segments:
         guesses["segments"] = ", ".join(guess.segments)
     if guess.features:
         guesses["features"] = ", ".join(guess.features)
-    guesses |= {key: str(value) for key, value in learned.settings.items()}
+    guesses |= {key: str(value) for key, value in (guess.settings | learned.settings).items()}
     missing = [
         f"No column looks like the {role}: name it under columns.{role}."
         + " If outcomes are kept apart, fill in `outcomes` instead." * (role == "outcome")

@@ -9,15 +9,19 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from calib_app.init.features import MOST_PROPOSED, is_feature, ranked_miss
+from calib_app.init.recording import is_part_year, yes_or_no_settings
 from calib_core.arrays import Floats
 from calib_core.families import FAMILIES
 from calib_core.sample import WHOLE_SLACK
 from calib_monitor.files import AmbiguityError, Days, Table
 from calib_monitor.limits import VERSIONS
-from calib_monitor.periods import PeriodKind
+from calib_monitor.periods import PeriodKind, is_quarter_name
+from calib_monitor.spelling.column import matches
+from calib_monitor.spelling.times import first_fiscal
 
 SAMPLE_ROWS = 20_000
 MOST_SEGMENTS = 3
+USUAL_FISCAL_START = 4
 MOST_LEVELS = 50
 #: The share of a column's cells that must fit a guess. The rest may be bad rows.
 MOSTLY = 0.98
@@ -30,7 +34,7 @@ _WORDS = {
     "exposure": "exposure expo trials obligors years duration",
     "weight": "weight weights",
     "outcome": "outcome actual observed realised realized target default defaulted defaults "
-    "claims claim loss losses event events response bad label y severity cost",
+    "claims claim loss losses event events response bad label y severity cost paid incurred",
     "amount": "ead amount balance principal limit",
     "time": "scored scoring prediction start inception origination issue issued effective "
     "snapshot date time timestamp day month period year",
@@ -38,6 +42,8 @@ _WORDS = {
 }
 #: Times that follow the prediction, or have nothing to do with it.
 _OTHER_TIMES = {"end", "expiry", "claim", "default", "loss", "paid", "birth", "dob", "maturity"}
+#: The days on which a cost became final.
+_SETTLED = {"settled", "settlement", "closed", "resolved", "finalised", "finalized"}
 _VERSION_NAMES = (
     {"version"},
     *({word, "version"} for word in ("model", "tariff", "scorecard", "pd")),
@@ -56,13 +62,18 @@ class Guess:
     period: PeriodKind = "month"
     segments: tuple[str, ...] = ()
     features: tuple[str, ...] = ()
+    #: The month or quarter, where the time is a year.
+    time_parts: tuple[str, ...] = ()
+    #: Those without which these columns cannot be read.
+    settings: dict[str, object] = field(default_factory=dict)
 
 
 def guess_monitor(table: Table, family: str | None = None) -> Guess:
     sample = table.spread(SAMPLE_ROWS)
     numbers = {name: found for name in sample.names if (found := _numbers(sample, name)).size}
     columns = _version(sample) | _keys(sample, numbers)
-    free = [name for name in numbers if name not in columns.values()]
+    parts = _time_parts(sample, columns.get("time"))
+    free = [name for name in numbers if name not in {*columns.values(), *parts}]
     columns |= _numeric_roles(free, numbers)
     # The whole of each chosen column is read, so that a doubt is raised now and not at a run.
     values = {
@@ -74,17 +85,40 @@ def guess_monitor(table: Table, family: str | None = None) -> Guess:
     if "weight" not in columns and "exposure" in columns and _is_frequency(values):
         columns["weight"] = columns.pop("exposure")
     family = family or guessed
-    _fit_volumes(columns, family)
-    days = table.days(columns["time"], ZoneInfo("UTC")) if "time" in columns else None
-    others = [name for name in sample.names if name not in {*columns.values(), *numbers}]
+    settings = yes_or_no_settings(values) if FAMILIES[family].binary else {}
+    if "exposure_until" not in settings:
+        _fit_volumes(columns, family)
+    days = None
+    if time := columns.get("time"):
+        starts = None if first_fiscal(table.column(time)) is None else USUAL_FISCAL_START
+        days = table.times([time, *parts], ZoneInfo("UTC"), starts)
+        settings |= {"year_starts": starts} if starts else {}
+    settled = [x for x in sample.names if _words(x) & _SETTLED and x != time and x not in numbers]
+    if settled and not FAMILIES[family].counts and _has_days(sample, settled[0]):
+        columns["outcome_time"] = settled[0]
+    others = [name for name in sample.names if name not in {*columns.values(), *numbers, *parts}]
     return Guess(
         columns,
         family,
         reason if family == guessed else "as you said",
         "month" if days is None else _period(days),
         tuple(name for name in others if _is_segment(sample, name))[:MOST_SEGMENTS],
-        _features(sample, columns, numbers),
+        tuple(name for name in _features(sample, columns, numbers) if name not in parts),
+        parts,
+        settings,
     )
+
+
+def _time_parts(table: Table, time: str | None) -> tuple[str, ...]:
+    """The column that says which part of a bare year is meant."""
+    if time is None or not matches(table.column(time).text, r"\d{4}(?:\.0*)?").any():
+        return ()
+    names = (x for x in table.names if x != time and ("month" in _words(x) or is_quarter_name(x)))
+    return tuple(
+        x
+        for x in names
+        if 2 * (~np.isnat(table.times([time, x], ZoneInfo("UTC"), 1))).sum() > len(table)
+    )[:1]
 
 
 def _features(table: Table, columns: dict[str, str], numbers: dict[str, Floats]) -> tuple[str, ...]:
@@ -140,7 +174,7 @@ def _whole(values: Floats) -> bool:
 
 def _has_days(table: Table, name: str) -> bool:
     try:
-        return 2 * int((~np.isnat(table.days(name, ZoneInfo("UTC")))).sum()) > len(table)
+        return 2 * int((~np.isnat(table.times([name], ZoneInfo("UTC"), 1))).sum()) > len(table)
     except AmbiguityError:
         return True
 
@@ -156,7 +190,9 @@ def _keys(table: Table, numbers: dict[str, Floats]) -> dict[str, str]:
     # A score of 2000 is no year, so a number must be named as a time outright.
     dated = [
         name
-        for name in sorted(candidates, key=lambda n: (bool(_words(n) & _OTHER_TIMES), n in numbers))
+        for name in sorted(
+            candidates, key=lambda n: (bool(_words(n) & (_OTHER_TIMES | _SETTLED)), n in numbers)
+        )
         if _has_days(table, name) and not (name in numbers and _words(name) <= {"prediction"})
     ]
     columns = {"time": dated[0]} if dated else {}
@@ -205,14 +241,22 @@ def _family(columns: dict[str, str], values: dict[str, Floats]) -> tuple[str, st
     small = not events.size or _mostly(events <= 1)
     plain = not {"exposure", "weight"} & set(columns)
     counts = not events.size or (_whole(events) and np.median(events) < 50)
-    binary = counts and small and not words & _COUNT_WORDS and _no_years(values)
+    yes_or_no = _no_years(values) or is_part_year(values, told=False)
+    binary = counts and small and not words & _COUNT_WORDS and yes_or_no
+    prediction = values.get("prediction", np.empty(0))
+    # Costs and fees take some loss rates beyond 0 and 1, and recoveries some claims below 0.
+    rates = (
+        _mostly((prediction >= 0) & (prediction <= 1))
+        and np.mean(np.abs(outcome - 0.5) <= 0.6) > 0.6
+    )
+    net = _mostly(prediction > 0) and np.mean(outcome < 0) < 0.2 and bool(events.size)
     rules = (
-        (not _mostly(outcome >= 0), "normal", "some outcomes are negative"),
+        (not (_mostly(outcome >= 0) or rates or net), "normal", "some outcomes are negative"),
         (counts and words & _TRIAL_WORDS, "binomial", "the outcomes are events among trials"),
         (binary, "bernoulli", "each outcome is 0 or 1"),
         (counts or _is_frequency(values), "poisson", "the outcomes are counts"),
-        (small and plain, "bounded", "the outcomes lie between 0 and 1"),
-        (_mostly(outcome > 0), "gamma", "the outcomes are positive amounts"),
+        ((small or rates) and plain, "bounded", "the outcomes are rates, from 0 to 1"),
+        (_mostly(outcome != 0), "gamma", "the outcomes are positive amounts"),
         (True, "tweedie", "the outcomes are amounts, and many are 0"),
     )
     return next((family, reason) for holds, family, reason in rules if holds)

@@ -20,7 +20,8 @@ def learn_settings(monitor: Monitor, folder: Path) -> Suggestions:
     sentences: list[str] = []
     while True:
         try:
-            trial = looking(monitor.model_copy(update=settings), folder, now(), _tried)
+            given = {key: getattr(monitor, key) for key in monitor.model_fields_set}
+            trial = looking(type(monitor).model_validate(given | settings), folder, now(), _tried)
         except CalibwatchError as error:
             return Suggestions((*sentences, f"The rows could not be tried: {error}"), settings)
         failed = list(trial.failed.values())

@@ -3,12 +3,11 @@
 import re
 import textwrap
 from collections.abc import Mapping
-from dataclasses import fields
 
 import yaml
 
 from calib_app.init.guesses import Guess
-from calib_core.families import FAMILIES
+from calib_core.families import FAMILIES, FIRST_POWER, needs_power
 
 #: What stands in a config that was written without a look at any data.
 EXAMPLE_SOURCE = {"url": "${WAREHOUSE_URL}", "table": "scored_policies"}
@@ -24,6 +23,7 @@ _ROLES = {
     "exposure": "the outcome is a total over this, such as years",
     "weight": "the outcome is an average over this many",
     "amount": "money at stake, for the prudence tests only",
+    "outcome_time": "when the cost became final",
     "version": "of the model; each refit is then a test of its own",
 }
 _SOURCE = {
@@ -32,6 +32,13 @@ _SOURCE = {
     "file": "CSV, Parquet, xlsx, SAS, a folder or a glob, relative to this config",
 }
 _LEARNED = {
+    "power": "of Tweedie's variance; `validate` estimates it",
+    "outcome_range": "outcomes count as they are; give a cap instead if the model has one",
+    "exposure_until": "CHECK THIS: end, or event if an event cuts the exposure short",
+    "sampled": "the share of the non-events that was kept",
+    "in_default": "accounts with a PD of 1 are left out",
+    "year_starts": "CHECK THIS: the month in which the fiscal year begins",
+    "maturity": "by then nearly all of the old cohorts' cost had arrived",
     "overlap": "CHECK THIS: the number of periods that one outcome covers",
     "precision": "what the predictions were rounded to",
     "dispersion": "the counts vary up to this many times as much as Poisson's",
@@ -66,6 +73,7 @@ def example(family: str | None) -> Guess:
 def config_text(
     name: str, source: Mapping[str, str], guess: Guess, learned: Mapping[str, object] | None = None
 ) -> str:
+    settings = {"power": FIRST_POWER} if needs_power(guess.family) else {}
     place = "file: claims.csv" if "file" in source else "table: claims"
     lines = [
         _HEAD,
@@ -80,7 +88,6 @@ def config_text(
             f"Families: {', '.join(FAMILIES)}", 90, initial_indent=_NOTE, subsequent_indent=_NOTE
         ),
         _line(2, "family", guess.family, guess.reason),
-        *(_line(2, "power", "1.5", "that of your model") for _ in fields(FAMILIES[guess.family])),
         _line(2, "period", guess.period, "day, week, month, quarter or year"),
         _line(
             2,
@@ -94,7 +101,10 @@ def config_text(
             f"[{', '.join(map(_scalar, guess.features or ['age', 'region']))}]",
             "searched for pockets; only what is known at the prediction",
         ),
-        *(_line(2, key, str(value), _LEARNED[key]) for key, value in (learned or {}).items()),
+        *(
+            _line(2, key, str(value), _LEARNED[key])
+            for key, value in {**settings, **guess.settings, **(learned or {})}.items()
+        ),
         _TAIL,
     ]
     return "\n".join(lines)
@@ -103,10 +113,15 @@ def config_text(
 def _columns(guess: Guess) -> list[str]:
     lines = []
     for role, meaning in _ROLES.items():
-        if role in guess.columns:
+        if role == "time" and guess.time_parts:
+            names = ", ".join(map(_scalar, (guess.columns[role], *guess.time_parts)))
+            lines.append(_line(3, role, f"[{names}]", meaning))
+        elif role in guess.columns:
             lines.append(_line(3, role, _scalar(guess.columns[role]), meaning))
         elif role in REQUIRED:
             lines.append(_line(3, role, role, f"NOT FOUND, so name it: {meaning}"))
+        elif role == "outcome_time":
+            continue
         elif role in ("id", "version") or FAMILIES[guess.family].takes_volume != (role == "amount"):
             lines.append(_line(3, f"# {role}", role, meaning))
     return lines

@@ -13,6 +13,7 @@ from calib_monitor.detectors.segments.levels import SegmentLevel
 from calib_monitor.findings import (
     APPROXIMATE,
     MOST_ROWS_NAMED,
+    cap_sentence,
     evidence_sentence,
     impossible_sentence,
     in_force,
@@ -40,6 +41,7 @@ def show_result(result: CheckResult) -> None:
     audit = result.audit
     if result.rejects:
         say(f"Evidence of miscalibration in {result.file}.", "bold red")
+        _paragraph(result.explanation)
     elif result.places:
         more = f" (and {len(result.places) - 1:,} more)" * (len(result.places) > 1)
         where = f"where {result.places[0]}{more}"
@@ -53,6 +55,7 @@ def show_result(result: CheckResult) -> None:
         say(f"No evidence of miscalibration in {result.file}.", "bold green")
     _paragraph(
         totals_sentence(audit.rows, audit.actual, audit.expected),
+        cap_sentence(result.model, result.cut, result.excess, audit.actual),
         *_meaning_lines(result),
     )
     if result.rejects and len(result.groups) > 1:
@@ -79,8 +82,10 @@ def show_result(result: CheckResult) -> None:
         note(line, "yellow")
 
 
-def show_early(trial: EarlyTrial, alpha: float) -> None:
-    say("No period has closed yet, so only the early warning is tested.", "bold")
+def show_early(trial: EarlyTrial, alpha: float, held: HeldError | None = None) -> None:
+    say(held) if held else say(
+        "No period has closed yet, so only the early warning is tested.", "bold"
+    )
     _paragraph(*trial.lines(alpha))
 
 
@@ -164,7 +169,11 @@ def result_document(result: CheckResult) -> dict[str, object]:
         "rejects": result.rejects,
         "held": result.early.waiting if result.early and result.early.held else None,
         "set_aside": result.set_aside,
-        "hints": result.hints,
+        "hints": [
+            *[result.explanation] * bool(result.explanation and result.rejects),
+            *result.hints,
+        ],
+        "cap": {"cut": result.cut, "excess": result.excess} if result.model.cap else None,
         "impossible": result.impossible_ids,
         "notes": result.notes,
         "model": result.model.model_dump(),

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from calib_app.terminal import plain, print_table, say
 from calib_monitor.backtest.early import EarlyTrial
 from calib_monitor.backtest.trial import Trial, TriedPeriod
-from calib_monitor.detectors.early.results import KNOWN_TIME
+from calib_monitor.detectors.early.baseline import Baseline
+from calib_monitor.detectors.early.development import Development
+from calib_monitor.detectors.early.results import KNOWN_TIME, index_sentence
 from calib_monitor.numbers import counted, format_ratio, format_total, listing
 
 #: A longer table shows only its ends, and the periods that need attention.
@@ -70,6 +72,10 @@ def _show_periods(periods: Sequence[TriedPeriod]) -> None:
         say(f"Left out of the severity for having no claim: {counted(left_out, 'row')}.")
     if left_out := sum(period.without_exposure for period in periods):
         say(f"Left out for having neither exposure nor an outcome: {counted(left_out, 'row')}.")
+    if left_out := sum(period.in_default for period in periods):
+        say(f"Left out for being in default already: {counted(left_out, 'row')}.")
+    if netted := sum(period.netted for period in periods):
+        say(f"Netted with another transaction of their policy: {counted(netted, 'row')}.")
 
 
 def _figures(periods: Sequence[TriedPeriod]) -> list[str]:
@@ -104,7 +110,8 @@ def _show_faults(periods: Sequence[TriedPeriod]) -> None:
 def _show_early(trial: EarlyTrial, column: str) -> None:
     say("Early warning", "bold")
     if known := trial.development:
-        say(known)
+        say(f"{known} {index_sentence(trial.history, known)}".strip())
+    if isinstance(known, Development):
         last = len(known.pattern) - 1
         ages = sorted({*range(0, last, last // MOST_AGES_SHOWN + 1), last})
         shares = (known.pattern, known.low, known.high)
@@ -131,4 +138,5 @@ def _show_early(trial: EarlyTrial, column: str) -> None:
         say(caution, "yellow")
     if trial.waiting:
         say(trial.waiting, "red" * trial.held)
-    say(KNOWN_TIME.format(column=column))
+    final = f"{column} must be the day on which a claim's cost became final."
+    say(final if isinstance(known, Baseline) else KNOWN_TIME.format(column=column))

@@ -47,7 +47,13 @@ FAMILIES: dict[str, type[Family]] = {
 }
 
 POWER_RANGE = Interval(1, 2, strict=True)
+#: Stands in until the rows have shown a better one.
+FIRST_POWER = 1.5
 _VARIANT = re.compile(r"(\w+)/(?:(any|hazard)|(floor|sampled)=(-?\d+\.?\d*(?:e[-+]?\d+)?))")
+
+
+def needs_power(name: str) -> bool:
+    return name in FAMILIES and bool(fields(FAMILIES[name]))
 
 
 def as_family(family: str | Family, power: float | None = None) -> Family:

@@ -28,6 +28,9 @@ BANDS = 20
 FEWEST_IN_BAND = 25
 #: The reference's own level is unsure, so this many of its standard errors are tolerated.
 TOLERATED_ERRORS = 2.0
+#: Workouts that lose less than this share of their prediction are mostly cures. They weigh less
+#: than in proportion, or one write-off among them would swamp the dispersion.
+SLIGHT = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,9 +94,11 @@ class Reference:
     def ratios(self, claims: Settled, family: Family) -> Sample:
         """Each tested claim's r, against a prediction of 1."""
         expected = self.expected(claims)
-        outcome, expected = claims.outcome[expected > 0], expected[expected > 0]
-        ones = np.ones(len(expected))
-        return unchecked(family, ones, outcome / expected, expected if self.rates else ones)
+        claims, expected = claims.take(expected > 0), expected[expected > 0]
+        volume = ones = np.ones(len(expected))
+        if self.rates:
+            volume = expected * expected / (expected + SLIGHT * claims.prediction)
+        return unchecked(family, ones, claims.outcome / expected, volume)
 
 
 @dataclass(frozen=True)
@@ -125,11 +130,13 @@ class SettlementWarning(SingleTest[_State]):
         rows = reference.ratios(earlier, ratio)
         if not len(rows):
             raise NotDefinedError("the reference's claims cost nothing, so they show no level")
-        error = np.linalg.norm(rows.volume * (rows.outcome - 1)) / rows.volume.sum()
-        tolerance = settings.tolerance + TOLERATED_ERRORS * float(error)
+        estimate = DispersionEstimate(None).after(rows, LEVEL)
+        # With φ's usual margin, since claims hide much of their variance in the tail.
+        dispersion = estimate.bound(ratio, LEVEL) or estimate.value or 0.0
+        error = math.sqrt(dispersion / rows.volume.sum())
+        tolerance = settings.tolerance + TOLERATED_ERRORS * error
         null = replace(settings.null, family=ratio, tolerance=tolerance, precision=0.0, overlap=1)
         own = replace(Settings.of(null, settings.alpha, settings.horizon, None), design=LEVEL)
-        estimate = DispersionEstimate(None).after(rows, LEVEL)
         return cls._holding(_State(own, reference, estimate, OverlapProcesses.initial(own)))
 
     def update(self, claims: Settled, label: str | None = None) -> tuple[float, float]:
@@ -150,6 +157,12 @@ class SettlementWarning(SingleTest[_State]):
         return self._state.settings.tolerance
 
     @property
+    def whole_level(self) -> float:
+        """By operational time, a whole cohort's outcome / prediction at the reference's costs."""
+        reference = self._state.reference
+        return float(np.diff([0, *reference.edges[1:-1], 1]) @ reference.factors)
+
+    @property
     def log_e(self) -> float:
         return self._state.process.log_e(self._state.settings)
 
@@ -163,9 +176,14 @@ class SettlementWarning(SingleTest[_State]):
         return state.process.diagnosis(state.settings, state.estimate.value, self.log_threshold)
 
 
+def is_settling(family: Family) -> bool:
+    """Whether its rows can be single claims or defaults."""
+    single = family.per_claim or family.rates or family.prediction_range == REAL
+    return single and not family.counts
+
+
 def check_settling(family: Family) -> None:
-    """Refuse a family whose rows are not single claims or defaults."""
-    if family.counts or not (family.per_claim or family.rates or family.prediction_range == REAL):
+    if not is_settling(family):
         raise InputError(
             f"early is not for the {family.name} family, whose rows are not single claims; watch "
             "its two parts, the number of claims and their severity"

@@ -33,6 +33,8 @@ from calib_monitor.notices import State
 from calib_monitor.numbers import INFINITE_LOG_E, log_threshold
 from calib_monitor.periods import PeriodKind
 from calib_monitor.quality.look import Look
+from calib_monitor.quality.recording import nil_sentence
+from calib_monitor.quality.screen import as_flag
 from calib_monitor.sources.base import BadRow
 from calib_monitor.sources.file import FileSource
 
@@ -106,6 +108,12 @@ class CheckResult:
         pockets = self.pockets.pockets if self.pockets else ()
         levels = sorted((x for x in self.levels if x.alarmed), key=lambda level: -level.log_e)
         return list(dict.fromkeys([*(x.rule for x in pockets), *(x.name for x in levels)]))
+
+    #: The outcomes that a cap cut, and what it took off them.
+    cut: int = 0
+    excess: float = 0.0
+    #: What in the rows would explain the finding, and so must be said first.
+    explanation: str = ""
 
     @property
     def warned(self) -> bool:
@@ -202,6 +210,9 @@ def check_file(
         impossible_ids=scored.impossible_ids if refuted else (),
         hints=scored.inspection.hints,
         notes=scored.notes,
+        cut=scored.inspection.cuts[0],
+        excess=scored.inspection.cuts[1],
+        explanation=nil_sentence(scored.inspection, as_flag),
         early=replay_file(look.source, monitor) if monitor.early else None,
         comparisons=tuple(challenger.steps) if challenger else (),
         pockets=search.record if (search := feed.find(Pockets)) else None,
@@ -212,5 +223,6 @@ def _groups(sample: Sample) -> Iterator[Group]:
     edges = np.quantile(sample.prediction, np.arange(1, GROUPS) / GROUPS, method="inverted_cdf")
     group = np.searchsorted(edges, sample.prediction)
     for part in (sample.take(group == number) for number in np.unique(group)):
-        low, high = float(part.prediction.min()), float(part.prediction.max())
+        stated = part.family.stated(part.prediction)
+        low, high = float(stated.min()), float(stated.max())
         yield Group(low, high, len(part), part.actual, part.expected)

@@ -63,7 +63,8 @@ def mapping_frame(correction: Correction, sample: Sample) -> pd.DataFrame:
         added = correction.family.prediction_range == REAL
         columns = {"shift": shifts} if added else {"factor": np.exp(shifts)}
         return pd.DataFrame({"pocket": ["all rows", *map(str, correction.pockets)], **columns})
-    knots = np.unique(np.quantile(sample.prediction, np.linspace(0, 1, KNOTS), method="nearest"))
+    stated = sample.family.stated(sample.prediction)
+    knots = np.unique(np.quantile(stated, np.linspace(0, 1, KNOTS), method="nearest"))
     return Recalibration(sample.family, knots, correction.apply(knots)).to_frame()
 
 

@@ -7,17 +7,18 @@ from itertools import islice
 from calib_monitor.config import Monitor
 from calib_monitor.config.monitor import FileMonitor
 from calib_monitor.detectors.early import development
+from calib_monitor.detectors.early.baseline import Baseline
 from calib_monitor.detectors.early.development import Development, YearFit
 from calib_monitor.detectors.early.evidence import EarlyAlarm
 from calib_monitor.detectors.early.results import (
-    APPROXIMATE_EARLY,
-    SPEED,
     EarlyStep,
     Vintage,
+    caveats,
     finding_sentence,
+    index_sentence,
     standing,
 )
-from calib_monitor.feeds.calendar import CalendarPeriods
+from calib_monitor.feeds.settled import early_feed
 from calib_monitor.numbers import counted, listing, span
 from calib_monitor.periods import Period
 from calib_monitor.quality.look import Look
@@ -30,7 +31,7 @@ LATE_SHARE = 0.01
 @dataclass(frozen=True)
 class EarlyTrial:
     #: None while there is too little to learn from.
-    development: Development | None
+    development: Development | Baseline | None
     years: tuple[YearFit, ...] = ()
     #: What could raise a false warning.
     cautions: tuple[str, ...] = ()
@@ -47,13 +48,17 @@ class EarlyTrial:
         if not (history and self.development):
             return [standing(0, None, 0, alpha, self.waiting)]
         event = f"an early warning in {alarm.period}" if alarm else "no early warning"
+        other_cause, rests_on = caveats(self.development, approximate=self.approximate)
+        settles = isinstance(self.development, Baseline)
+        basis = "claims as they settled" if settles else "events as they became known"
         lines = [
-            f"From the events as they became known ({span(history[0].period, history[-1].period)}),"
+            f"From the {basis} ({span(history[0].period, history[-1].period)}),"
             f" a monitor would have raised {event}. That is a separate test, with its own chance α "
             "of a false warning.",
-            *([finding_sentence(alarm.finding), SPEED] if alarm else []),
+            *([finding_sentence(alarm.finding), other_cause] if alarm else []),
             str(self.development),
-            APPROXIMATE_EARLY * self.approximate,
+            index_sentence(history, self.development),
+            rests_on,
             *self.cautions,
             self.waiting or "",
         ]
@@ -62,23 +67,14 @@ class EarlyTrial:
 
 def try_early(look: Look, *, replayed: bool = True) -> EarlyTrial:
     """What a first run would find."""
-    feed = CalendarPeriods(look)
+    feed = early_feed(look.monitor)(look)
     batches = list(islice(feed.batches(), None if replayed else 1))
     if not (feed.early and (evidence := feed.early.evidence)):
         return EarlyTrial(None, waiting=feed.waiting)
-    monitor, found, triangle = look.monitor, evidence.development, look.source.triangle(None)
-    closed = development.closed_by(development.by_age(triangle, monitor), feed.through)
-    years = development.yearly_fit(closed, found.envelope)
-    cautions = [
-        *_of_times(triangle, closed, monitor, feed.through),
-        *_of_calendar(closed, monitor, found),
-    ]
-    if outside := [fit for fit in years if fit.outside]:
-        cautions.append(
-            f"The events of the cohorts of {listing([str(fit.year) for fit in outside], 5)} became "
-            "known faster or slower than the margin allows, so such a year could raise a false "
-            f"warning. A margin of {max(fit.odds for fit in outside) - 1:.2g} or more covers them."
-        )
+    found = evidence.development
+    years, cautions = (
+        _fit(look, found, feed.through) if isinstance(found, Development) else ((), [])
+    )
     return EarlyTrial(
         found,
         years,
@@ -90,6 +86,24 @@ def try_early(look: Look, *, replayed: bool = True) -> EarlyTrial:
         feed.waiting,
         bool(batches[-1].held),
     )
+
+
+def _fit(look: Look, found: Development, through: Period) -> tuple[tuple[YearFit, ...], list[str]]:
+    """How well the closed cohorts keep to the pattern, and what could raise a false warning."""
+    monitor, triangle = look.monitor, look.source.triangle(None)
+    closed = development.closed_by(development.by_age(triangle, monitor), through)
+    years = development.yearly_fit(closed, found.envelope)
+    cautions = [
+        *_of_times(triangle, closed, monitor, through),
+        *_of_calendar(closed, monitor, found),
+    ]
+    if outside := [fit for fit in years if fit.outside]:
+        cautions.append(
+            f"The events of the cohorts of {listing([str(fit.year) for fit in outside], 5)} became "
+            "known faster or slower than the margin allows, so such a year could raise a false "
+            f"warning. A margin of {max(fit.odds for fit in outside) - 1:.2g} or more covers them."
+        )
+    return years, cautions
 
 
 def replay_file(source: Source, monitor: FileMonitor) -> EarlyTrial:

@@ -13,6 +13,7 @@ from calib_core.bets.dispersion import DispersionEstimate
 from calib_core.bets.null import CORRELATIONS, SHOCKS, Null
 from calib_core.ranking import canonical_order
 from calib_core.sample import Sample, is_assumed, resolve_dispersion
+from calib_monitor.backtest.amounts import Amounts
 from calib_monitor.config import Model
 from calib_monitor.detectors.seasons import in_season
 from calib_monitor.detectors.swings import Swings, find_swings
@@ -52,6 +53,7 @@ class History:
         )
         self._totals: dict[Period, tuple[float, float, float]] = {}
         self._latest: Sample | None = None
+        self._amounts = Amounts(model)
 
     def __len__(self) -> int:
         return len(self._totals)
@@ -63,6 +65,7 @@ class History:
         variance = float(sample.volume @ sample.family.variance(sample.prediction))
         self._totals[period] = sample.actual, sample.expected, variance
         self._latest = sample
+        self._amounts.add(sample)
 
     def hints(self, *, has_volume: bool) -> tuple[str, ...]:
         return unit_hints(self._latest, has_volume=has_volume) if self._latest else ()
@@ -73,7 +76,8 @@ class History:
             return Suggestions()
         periods = list(self._totals)
         settings: dict[str, Any] = {}
-        sentences = self._dispersion(settings)
+        sentences = [*self._dispersion(settings), *self._amounts.power(settings)]
+        sentences += self._amounts.caps()
         actual, expected, variance = np.array(list(self._totals.values())).T
         with np.errstate(all="ignore"):
             noise = variance * (self._estimate.value or 1.0)
@@ -105,7 +109,7 @@ class History:
         ]
 
     def _seasons(self, swings: Swings, settings: dict[str, Any]) -> list[str]:
-        if not swings.seasons:
+        if not swings.seasons or self.model.sampled:
             return []
         given = np.array(self.model.seasons or [1.0] * len(swings.seasons))
         parts = max(len(given), len(swings.seasons))
@@ -120,12 +124,14 @@ class History:
 
     def _shock(self, swings: Swings, settings: dict[str, Any]) -> list[str]:
         model = self.model
-        defaults = model.distribution.counts_trials and not model.shock
+        defaults = model.distribution.counts_trials and not (model.shock or model.sampled)
         key = "correlation" if defaults else "shock"
         low, high, if_cyclic = (
             self._correlation(shock) if defaults else min(shock, SHOCKS.high)
             for shock in (swings.low, swings.high, swings.if_cyclic)
         )
+        if model.sampled or model.exposure_until == "event":  # Neither can take the setting.
+            return _swing_lines(swings, key, low, high, 0)[:1]
         given = getattr(model, key)
         if swings.shown and (given is None or given < low):
             settings[key] = _rounded_up(high)

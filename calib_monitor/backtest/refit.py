@@ -1,5 +1,6 @@
 """A correction learnt from a monitor's own rows, and which kind does best on other periods."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -12,19 +13,25 @@ from calib_core import NotDefinedError, Recalibration, recalibrate
 from calib_core.arrays import Floats
 from calib_core.curves.line import Line, fit_line
 from calib_core.errors import InputError
+from calib_core.families import Bernoulli, Sampled
 from calib_core.sample import Sample
 from calib_monitor.backtest.pocket_correction import FeaturedRows, PocketCorrection, fit_pockets
-from calib_monitor.config import Config, Monitor
+from calib_monitor.config import Config, Model, Monitor
 from calib_monitor.detectors.base import Turn
 from calib_monitor.detectors.pockets.results import load_pockets
 from calib_monitor.findings import still_supported
+from calib_monitor.notices import Topic
 from calib_monitor.numbers import counted, span
 from calib_monitor.periods import PERIODS_A_YEAR, Period, now
+from calib_monitor.quality.causes import Cause
 from calib_monitor.quality.look import Look, looking
+from calib_monitor.quality.maturity import develops, undeveloped
+from calib_monitor.quality.screen import as_key
 from calib_monitor.sources.parts import Selection
 from calib_monitor.store import open_store
 from calib_monitor.store.epochs import counted_periods, find_epoch, list_periods, require_same
 from calib_monitor.store.members import member_value, one_monitor
+from calib_monitor.store.quality import current_holds
 
 Method = Literal["factor", "line", "isotonic", "pockets"]
 #: The simplest first, which wins a tie.
@@ -80,13 +87,39 @@ class HeldOut:
         return f"{best} Even so, the predictions do better there as they are."
 
 
+def check_correctable(model: Model) -> None:
+    if model.exposure_until:
+        raise InputError(
+            "recalibrate does not take exposure_until, since a correction of part-years is none of "
+            "the yearly chance. `check` gives actual / expected, by which to scale the table"
+        )
+
+
+def as_stated(correction: Correction) -> Correction:
+    """For predictions on the model's own scale, where the rows were a sample."""
+    family = correction.family
+    if not isinstance(family, Sampled):
+        return correction
+    if isinstance(correction, PocketCorrection):
+        raise InputError("pockets cannot be corrected on sampled rows; choose another --method")
+    if isinstance(correction, Line):  # Sampling adds one number to every logit.
+        level = correction.level + (1 - correction.slope) * math.log(family.share)
+        return Line(Bernoulli(), level, correction.slope)
+    knots = map(family.stated, (correction.prediction, correction.recalibrated))
+    return Recalibration(Bernoulli(), *knots)
+
+
 def monitor_rows(config: Config, name: str, since: date | None, method: Method | None) -> Window:
     """The counted periods from `since`, or a finding's likely start, or else of the last year."""
     monitor = config.monitor(name)
+    check_correctable(monitor)
     with open_store(config, create=False) as store, store.reading() as connection:
         found = find_epoch(connection, one_monitor(connection, config, name))
         history = counted_periods(connection, found) if found else {}
         steps, search = list_periods(connection, found), load_pockets(connection, found)
+        held = current_holds(connection, found).get(Topic.MAIN) if found else None
+    if held and held.cause is Cause.UNDEVELOPED and not history:
+        raise InputError(f"no correction is learnt from {name}. {held.message}")
     if not (history and found):
         raise InputError(f"{name} has counted no period yet; `calibwatch run {name}` does that")
     require_same(found, found.settings, monitor.evidence_settings())
@@ -106,6 +139,9 @@ def monitor_rows(config: Config, name: str, since: date | None, method: Method |
     selection = Selection(member_value(config, name), found.version)
 
     def read(look: Look) -> dict[Period, FeaturedRows]:
+        triangle = look.source.triangle(None) if develops(monitor) else {}
+        if young := undeveloped(triangle, chosen, monitor, look.today, as_key):
+            raise InputError(f"no correction is learnt from {name}. {young[1].message}")
         parts = look.counted_again({period: history[period] for period in chosen})
         return {period: FeaturedRows.of(Turn(period, part), monitor) for period, part in parts}
 
@@ -139,7 +175,11 @@ def held_out(
     if len(periods) < 2:
         return None
     family, overlap = periods[0].sample.family, monitor.null.overlap
-    methods = [method for method in METHODS if method != "pockets" or monitor.features]
+    methods = [
+        method
+        for method in METHODS
+        if method != "pockets" or (monitor.features and not monitor.sampled)
+    ]
     losses, volume = np.zeros(1 + len(methods)), 0.0
     for fold in np.array_split(np.arange(len(periods)), min(FOLDS, len(periods))):
         apart = [*periods[: max(fold[0] - overlap + 1, 0)], *periods[fold[-1] + overlap :]]

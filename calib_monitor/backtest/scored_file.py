@@ -1,7 +1,7 @@
 """One file of scored rows, read and taken through the quality gate."""
 
 import re
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -23,8 +23,10 @@ from calib_monitor.quality.causes import Cause, Hold
 from calib_monitor.quality.gate import inspect_rows, split_by_period
 from calib_monitor.quality.hints import unit_hints
 from calib_monitor.quality.inspection import Inspection
+from calib_monitor.quality.maturity import develops
+from calib_monitor.quality.recording import misrecorded
 from calib_monitor.quality.screen import Screen, as_flag
-from calib_monitor.sources.base import BadRow, Rows
+from calib_monitor.sources.base import BadRow, Rows, Triangle, joint_triangle
 from calib_monitor.sources.file_contents import Contents
 from calib_monitor.sources.file_rows import (
     divide,
@@ -93,27 +95,34 @@ def read_scored(monitor: FileMonitor, table: Table | None = None) -> ScoredFile:
     contents = Contents(monitor)
     rows, periods = contents.add(table, None)
     labelling = _labelling(contents.survey(None).outcome_labels, monitor.event)
-    undated = (
-        undated_reasons(table, monitor.columns.time, rows.period) if monitor.columns.time else {}
-    )
+    undated = undated_reasons(table, monitor.columns.times, rows.period)
     if not periods:
         raise InputError(f"{table.place(0)}: {undated[0]}")
     rows = replace(rows, broken=undated | dict(rows.broken), events=None)
     _return_memory()
-    members, still_open = _closed(rows, periods, monitor, table.name)
-    inspection = inspect_rows(rows, monitor, members=members)
+    triangle = joint_triangle(contents.triangles.values()) if develops(monitor) else {}
+    members, left_out = _tested(rows, periods, monitor, table.name, triangle)
+    inspection = _with_weights(inspect_rows(rows, monitor, members=members), table, monitor)
     screen = Screen(monitor, monitor.quality.max_bad_share, spell=as_flag)
-    if hold := screen.hold(inspection):
-        cure = "Correct the file" + ", or raise --max-bad-share" * (hold.cause is Cause.BAD_ROWS)
+    cohorts = [periods[at] for at in np.unique(rows.period[members]) if at >= 0] if triangle else []
+    screen.look_at_costs(monitor, triangle, cohorts, monitor.calendar.period_at(monitor.moment))
+    recorded = [hold for _, hold in screen.doubts]
+    if inspection.bad_share <= screen.max_bad_share:
+        recorded += misrecorded(inspection, monitor, as_flag)
+    if not recorded:
+        monitor.check_volumes()
+    if hold := next(iter(recorded), None) or screen.hold(inspection):
+        cure = "\nCorrect the file" + ", or raise --max-bad-share" * (hold.cause is Cause.BAD_ROWS)
+        cure = f"{cure}." * (not hold.cause.is_assumption)
         raise HeldError(
-            f"{table.name} is held, and was not used.\n{hold.message}\n{cure}.", inspection
+            f"{table.name} is held, and was not used.\n{hold.message}{cure}", inspection
         )
     if inspection.sample is None:
         raise InputError(f"{table.name} has no row with a claim, which {monitor.family} needs")
     notes = (
         *contents.survey(None).notes,
         *labelling,
-        *still_open,
+        *left_out,
         *_remarks(table, monitor, inspection),
     )
     _return_memory()
@@ -130,24 +139,42 @@ def _labelling(labels: Mapping[str, int], event: Sequence[str]) -> list[str]:
     return remarks
 
 
-def _closed(
-    rows: Rows, periods: list[Period], monitor: FileMonitor, name: str
-) -> tuple[Ints | None, list[str]]:
-    """The rows of the periods that had closed, and a remark on the others."""
-    if not monitor.knows_maturity and monitor.as_of is None:
-        return None, []
-    closed = bisect_right(periods, monitor.calendar.last_closed(monitor.moment))
-    if not closed:
-        closes_at = monitor.calendar.closes_at(periods[0]).astimezone(monitor.calendar.zone)
+def _tested(
+    rows: Rows, periods: list[Period], monitor: FileMonitor, name: str, costs: Triangle
+) -> tuple[Ints, list[str]]:
+    """The rows of the periods from the start on that had closed, and remarks on the others."""
+    calendar, closed, moment = monitor.calendar, len(periods), monitor.moment
+    if latest := max((known for _, known in costs if known), default=None):
+        moment = min(moment, calendar.midnight(latest.end))  # The file knows of no later cost.
+    if monitor.knows_maturity or monitor.as_of:
+        closed = bisect_right(periods, calendar.last_closed(moment))
+    first = bisect_left(periods, monitor.first_period) if monitor.first_period else 0
+    if first == len(periods):
         raise NothingClosedError(
-            f"{name} has no closed period: {periods[0]} closes on {closes_at:%Y-%m-%d}; "
+            f"{name} has no rows from --start on; its last are of {periods[-1]}"
+        )
+    if closed <= first:
+        closes_at = calendar.closes_at(periods[first]).astimezone(calendar.zone)
+        raise NothingClosedError(
+            f"{name} has no closed period: {periods[first]} closes on {closes_at:%Y-%m-%d}; "
             "check --maturity and --as-of"
         )
-    members = np.flatnonzero(rows.period < closed)
-    if closed == len(periods):
-        return members, []
-    left_out = counted(len(rows.period) - len(members), "row")
-    return members, [f"Left out as not yet mature: {left_out}, from {periods[closed]} on."]
+    early, late = (rows.period >= 0) & (rows.period < first), rows.period >= closed
+    remarks = [f"Left out as before the start: {counted(int(early.sum()), 'row')}."] * bool(first)
+    if closed < len(periods):
+        young = counted(int(late.sum()), "row")
+        remarks.append(f"Left out as not yet mature: {young}, from {periods[closed]} on.")
+    return np.flatnonzero(~early & ~late), remarks
+
+
+def _with_weights(inspection: Inspection, table: Table, monitor: FileMonitor) -> Inspection:
+    """A column of weights shows a sample, even where no flag names it."""
+    if not monitor.yes_or_no or monitor.columns.weight or not table.has("weight"):
+        return inspection
+    with suppress(InputError):
+        weight = table.numbers("weight")[inspection.kept]
+        return replace(inspection, given={**inspection.given, "weight": weight})
+    return inspection
 
 
 def _failed_assumption(scored: ScoredFile, screen: Screen, monitor: FileMonitor) -> Hold | None:
@@ -174,7 +201,8 @@ def _dated(scored: ScoredFile, monitor: FileMonitor) -> ScoredFile:
     if monitor.columns.time or not scored.table.has("date"):
         return scored
     with suppress(InputError):
-        periods, position = divide(scored.table.days("date", monitor.calendar.zone), "month")
+        months = replace(monitor.calendar, kind="month")
+        periods, position = divide(scored.table.days("date", months.zone), months)
         if (position >= 0).all():
             return replace(scored, rows=replace(scored.rows, period=position), periods=periods)
     return scored
@@ -187,10 +215,11 @@ def _return_memory() -> None:
 
 def read_columns(monitor: FileMonitor) -> Table:
     columns = monitor.columns
-    times = {"time": columns.time, "outcome-time": columns.outcome_time, "version": columns.version}
+    others = {"outcome-time": columns.outcome_time, "version": columns.version}
     flags = [*columns.numbers.items(), *(("id", name) for name in columns.id)]
     flags += [(key.removesuffix("s"), name) for name, key in monitor.label_columns.items()]
-    flags += [(flag, name) for flag, name in times.items() if name]
+    flags += [("time", name) for name in columns.times]
+    flags += [(flag, name) for flag, name in others.items() if name]
     table = read_table(monitor.path, [name for _, name in flags], monitor.source)
     used: dict[str, str] = {}
     for flag, name in flags:
@@ -214,6 +243,10 @@ def _remarks(table: Table, monitor: FileMonitor, inspection: Inspection) -> list
         remarks.append(f"Rows with neither exposure nor an outcome were left out: {left_out:,}.")
     if inspection.without_claims:
         remarks.append(f"Rows without a claim were left out: {inspection.without_claims:,}.")
+    if inspection.in_default:
+        remarks.append(f"Accounts already in default were left out: {inspection.in_default:,}.")
+    if netted := len(inspection.netted):
+        remarks.append(f"Cancellations were netted with their policy's other rows: {netted:,}.")
     if monitor.distribution.takes_volume and not {"exposure", "weight"} & set(
         monitor.columns.numbers
     ):

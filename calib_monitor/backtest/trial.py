@@ -53,6 +53,8 @@ class TriedPeriod:
     examples: tuple[BadRow, ...]
     hints: tuple[str, ...]
     hold: Hold | None
+    netted: int = 0
+    in_default: int = 0
 
 
 @dataclass(frozen=True)
@@ -139,7 +141,7 @@ def _try(
     if monitor.quality.expectations:
         load_expectations(monitor.quality.expectations)
     feed.play()
-    if planned and not look.retired:
+    if planned and not (look.retired or monitor.settles):
         with suppress(InputError):  # Without rows or a dispersion, there is nothing to simulate.
             too_slow = is_too_slow(of_monitor(look.source, monitor, survey.totals, look.as_of))
     waiting = [period for period in survey.totals if period > look.last_closed]
@@ -192,6 +194,8 @@ class TriedPeriods(ClosedPeriods):
         if sample and not hold:
             self.history.add(period, sample)
         failed = next(self.screen.failed_assumptions(inspection, period), None)
+        if hold and hold.cause.is_assumption:
+            failed, hold = hold, None
         # One setting cures every period, so its first is enough to name.
         if not hold and failed and failed.cause not in self.failed:
             hold = self.failed[failed.cause] = failed
@@ -206,6 +210,8 @@ class TriedPeriods(ClosedPeriods):
             without_exposure=inspection.without_exposure,
             examples=inspection.set_aside[:EXAMPLES],
             hints=inspection.hints,
+            netted=len(inspection.netted),
+            in_default=inspection.in_default,
             hold=hold,
         )
         self.periods.append(tried)

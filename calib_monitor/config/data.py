@@ -90,7 +90,9 @@ class Columns(Section):
     """The source's name for each role. Several columns together may make the id."""
 
     id: Names = ()
+    #: Given as a list, such as [year, month], this is the first and `time_parts` has the others.
     time: Name
+    time_parts: Names = Field((), max_length=2)
     prediction: Name
     outcome: Name | None = None
     exposure: Name | None = None
@@ -102,6 +104,17 @@ class Columns(Section):
     outcome_time: Name | None = None
     #: Which version of the model made the prediction. Each is tested on its own.
     version: Name | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _several_times(cls, data: Any) -> Any:
+        if isinstance(data, dict) and isinstance(times := data.get("time"), list | tuple) and times:
+            return data | {"time": times[0], "time_parts": times[1:]}
+        return data
+
+    @property
+    def times(self) -> tuple[str, ...]:
+        return (self.time, *self.time_parts) if self.time else ()
 
     @property
     def numbers(self) -> dict[str, str]:
@@ -116,6 +129,8 @@ class Outcomes(_Place):
     key: Names
     aggregate: Literal["count", "sum", "any"]
     value: Name | None = None
+    #: The lines of a key that share this are the payments of one claim.
+    claim: Name | None = None
     #: When each event became known, for the early warning.
     time: Name | None = None
 

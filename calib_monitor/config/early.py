@@ -30,3 +30,5 @@ class EarlyConfig(Section):
     lag: Length = Duration()
     #: Of the calendar periods in which events become known. None learns them with the pattern.
     seasons: Seasons | None = None
+    #: For amounts, what makes claims alike. None takes operational time if open claims are there.
+    clock: Literal["operational", "age"] | None = None

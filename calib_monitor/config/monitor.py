@@ -7,9 +7,11 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from calib_core.errors import InputError
+from calib_core.families import as_family
 from calib_core.sample import check_volume_kind
-from calib_core.sequential.early import as_early_family
 from calib_core.sequential.envelope import MOST_AGES
+from calib_core.sequential.settlements import check_settling
 from calib_monitor.config.data import Columns, Outcomes, Quality, SourceConfig
 from calib_monitor.config.early import EarlyConfig
 from calib_monitor.config.fields import (
@@ -39,6 +41,13 @@ AlertKind = Literal[
     "member",
     "failure",
 ]
+
+
+_OF_YES_OR_NO = (
+    ". For part of a year, set exposure_until: end where the exposure is the time that a row "
+    "would have been watched, or event where an event cuts it short. For weights that make up for "
+    "a sample of the non-events, set sampled"
+)
 
 
 class ChannelConfig(Section):
@@ -100,9 +109,7 @@ class Monitor(Model):
     def _consistent(self) -> Self:
         columns, outcomes = self.columns, self.outcomes
         self.check_period(self.period)
-        check_volume_kind(
-            self.distribution, exposure=bool(columns.exposure), weight=bool(columns.weight)
-        )
+        self.check_volumes()
         if (columns.outcome is None) == (outcomes is None):
             raise ValueError("give either columns.outcome or an outcomes section")
         if outcomes and not 0 < len(outcomes.key) == len(columns.id):
@@ -137,10 +144,36 @@ class Monitor(Model):
 
             PocketSearch.under(self.process_settings(self.period), self.features)
 
+    def check_volumes(self) -> None:
+        """Refuse an exposure or a weight that the settings leave no meaning for."""
+        exposure, weight = bool(self.columns.exposure), bool(self.columns.weight)
+        if self.exposure_until == "event" and self.features:
+            raise InputError(
+                "features cannot be combined with exposure_until: event, since the search for "
+                "pockets sizes its bets by the exposures; use segments"
+            )
+        if self.exposure_until and not exposure:
+            raise InputError("exposure_until needs the column of the exposure")
+        try:
+            check_volume_kind(
+                as_family(self.family, self.power),
+                exposure=exposure and not self.exposure_until,
+                weight=weight and not self.sampled,
+            )
+        except InputError as error:
+            raise InputError(f"{error}{_OF_YES_OR_NO * self.yes_or_no}") from None
+
     def check_early(self) -> None:
         if (early := self.early) is None:
             return
-        as_early_family(self.distribution)
+        if self.sampled or self.exposure_until:
+            key = "sampled" if self.sampled else "exposure_until"
+            raise ValueError(f"early cannot be combined with {key}, which needs complete outcomes")
+        if self.settles:
+            self._check_settling(early)
+            return
+        if early.clock:
+            raise ValueError("early.clock is for amounts and loss rates, and these are counts")
         if not self.outcome_time:
             key = "outcomes.time" if self.outcomes else "columns.outcome_time"
             raise ValueError(f"early needs {key}, the column that says when an event became known")
@@ -160,6 +193,23 @@ class Monitor(Model):
             )
         if len(early.seasons or ()) > PERIODS_A_YEAR[self.period]:
             raise ValueError(f"early.seasons is finer than periods of a {self.period}")
+
+    def _check_settling(self, early: EarlyConfig) -> None:
+        check_settling(self.distribution)
+        if not self.outcome_time:
+            key = "outcomes.time" if self.outcomes else "columns.outcome_time"
+            raise ValueError(f"early needs {key}, the column that says when a cost became final")
+        if (
+            self.columns.exposure
+            or self.columns.weight
+            or (self.outcomes and not self.outcomes.value)
+        ):
+            raise ValueError(
+                "early needs the cost of each single claim: give one claim a row, with no exposure "
+                "or weight, or outcomes with aggregate: sum"
+            )
+        if early.pattern != "learn" or early.seasons or self.null.overlap > 1:
+            raise ValueError("for amounts, early takes no pattern, no seasons and no overlap")
 
     @property
     def split_by(self) -> tuple[str, ...]:
@@ -186,6 +236,11 @@ class Monitor(Model):
     def outcome_time(self) -> str | None:
         return self.outcomes.time if self.outcomes else self.columns.outcome_time
 
+    @property
+    def settles(self) -> bool:
+        """Whether the early warning follows costs as they settle, and not events as they come."""
+        return self.early is not None and not self.distribution.counts
+
     def early_settings(self) -> dict[str, Any]:
         """What the early evidence depends on, besides the epoch's own settings."""
         assert self.early is not None
@@ -193,18 +248,22 @@ class Monitor(Model):
 
     @property
     def calendar(self) -> Calendar:
-        return Calendar(self.period, ZoneInfo(self.timezone), self.maturity)
+        return Calendar(self.period, ZoneInfo(self.timezone), self.maturity, self.year_starts or 1)
 
     @property
     def first_period(self) -> Period | None:
         """The first whole period from `start` on."""
-        return Period.first_from(self.start, self.period) if self.start else None
+        return (
+            Period.first_from(self.start, self.period, self.year_starts or 1)
+            if self.start
+            else None
+        )
 
     @property
     def counts_claims(self) -> bool:
         """Whether the join's number of claims is the exposure: a severity is for one claim."""
         summed = self.outcomes is not None and self.outcomes.aggregate == "sum"
-        return summed and not self.columns.exposure and self.distribution.outcome_range.strict
+        return summed and not self.columns.exposure and self.distribution.per_claim
 
     def evidence_settings(self) -> dict[str, Any]:
         """The settings that the evidence depends on, and that an epoch therefore fixes."""
@@ -214,7 +273,8 @@ class Monitor(Model):
         settings["segments"] = plain + sorted(list(x) for x in self.segments if x not in plain)
         for role in ("time", "prediction", "outcome", "exposure", "weight"):
             settings[f"columns.{role}"] = getattr(self.columns, role)
-        for key in ("aggregate", "value"):
+        settings["columns.time_parts"] = list(self.columns.time_parts)
+        for key in ("aggregate", "value", "claim"):
             settings[f"outcomes.{key}"] = getattr(self.outcomes, key, None)
         return settings | (
             {"columns.version": self.columns.version} if self.columns.version else {}
@@ -244,10 +304,9 @@ class FileMonitor(Monitor):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        columns = self.columns
-        check_volume_kind(
-            self.distribution, exposure=bool(columns.exposure), weight=bool(columns.weight)
-        )
+        # The rows of a yes-or-no file may show which setting its volumes call for.
+        if not self.yes_or_no or self.sampled or self.exposure_until:
+            self.check_volumes()
         self.check_labels()
         self.check_early()
         return self

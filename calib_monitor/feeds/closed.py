@@ -18,6 +18,8 @@ from calib_monitor.quality.causes import Cause, Hold
 from calib_monitor.quality.decisions import Held, Seen
 from calib_monitor.quality.inspection import Inspection
 from calib_monitor.quality.look import Look
+from calib_monitor.quality.maturity import develops
+from calib_monitor.quality.recording import payments_hold
 from calib_monitor.quality.screen import RECENT_PERIODS, Screen
 from calib_monitor.sources.base import Survey, Totals, plain
 from calib_monitor.sources.batches import batches
@@ -76,7 +78,13 @@ class ClosedPeriods(Feed):
     @cached_property
     def screen(self) -> Screen:
         sizes = [totals.rows for totals in self.counted.values()]
-        return Screen.of_source(self.monitor, self.survey.totals, sizes, self.look.today)
+        screen = Screen.of_source(self.monitor, self.survey.totals, sizes, self.look.today)
+        if column := self.survey.repeated_claim:
+            screen.doubts.append((None, payments_hold(column)))
+        if develops(self.monitor):
+            triangle = self.look.source.triangle(None)
+            screen.look_at_costs(self.monitor, triangle, self.due, self.look.today)
+        return screen
 
     def batches(self) -> Iterator[Batch]:
         if self.epoch:

@@ -35,7 +35,9 @@ class Miscounts(Feed):
             if not math.isclose(
                 step.actual, self.totals[period].outcome, rel_tol=1e-7, abs_tol=1e-7
             ):
-                if step.set_aside or self.monitor.columns.weight:
+                netted = self.monitor.columns.exposure and step.rows < self.totals[period].rows
+                omitted = self.monitor.in_default == "omit"
+                if step.set_aside or step.cut or netted or omitted or self.monitor.columns.weight:
                     unsure[period] = self.totals[period]
                 else:
                     actuals[period] = self.totals[period].outcome

@@ -51,7 +51,7 @@ def due_window(periods: Sequence[Period], audited: set[str], settings: AuditConf
     if not periods or settings.every == "never":
         return []
     latest = next((period for period in reversed(periods) if period.label in audited), None)
-    boundary = Period.containing(periods[-1].end, settings.every).start
+    boundary = Period.containing(periods[-1].end, settings.every, periods[-1].year_starts).start
     complete = [period for period in periods if latest is None or period.end <= boundary]
     if not complete or (latest and complete[-1] <= latest):
         return []

@@ -17,13 +17,20 @@ from calib_monitor.spelling.column import Column, trimmed
 def read_parquet(name: str, content: bytes, format: FileFormat) -> Table:
     """All columns of single values. Lists, structures and raw bytes are left out."""
     try:
-        file = pyarrow.parquet.ParquetFile(pa.BufferReader(content))
+        file = pyarrow.parquet.ParquetFile(
+            pa.BufferReader(content), coerce_int96_timestamp_unit="us"
+        )
         groups = map(file.metadata.row_group, range(file.num_row_groups))
         limit_rows(name, file.metadata.num_rows)
         limit_unpacked(name, sum(group.total_byte_size for group in groups))
         flat = [field.name for field in file.schema_arrow if not pa.types.is_nested(field.type)]
         table = file.read(flat)
-        values = list(map(_plain, table.schema, table.columns))
+        # Spark, Hive and Impala write instants so, and name no zone.
+        instants = {x.path for x in file.schema if x.physical_type == "INT96"} & {*flat}
+        values = [
+            cells.cast(pa.timestamp("us", "UTC")) if x.name in instants else _plain(x, cells)
+            for x, cells in zip(table.schema, table.columns, strict=True)
+        ]
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError, KeyError) as error:
@@ -35,8 +42,9 @@ def read_parquet(name: str, content: bytes, format: FileFormat) -> Table:
     ]
     kept = {column.name for column in columns}
     others = ", ".join(title for title in file.schema_arrow.names if title.strip() not in kept)
-    notes = (f"Left out the columns of lists, structures or bytes: {others}.",) if others else ()
-    return Table(name, columns, np.arange(1, len(table) + 1), format, notes)
+    notes = [f"Left out the columns of lists, structures or bytes: {others}."] * bool(others)
+    notes += [f"{title} holds Spark's INT96 times, read as UTC." for title in sorted(instants)]
+    return Table(name, columns, np.arange(1, len(table) + 1), format, tuple(notes))
 
 
 def _plain(field: pa.Field, chunks: pa.ChunkedArray) -> pa.ChunkedArray:

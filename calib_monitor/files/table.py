@@ -18,6 +18,7 @@ from calib_monitor.files.refusals import AmbiguityError, ambiguous, option
 from calib_monitor.spelling.column import Column, as_mask, trimmed
 from calib_monitor.spelling.dates import Days, Doubt, evident_order, parse_days
 from calib_monitor.spelling.numbers import decimal_mark, parse_numbers, zero_dashes
+from calib_monitor.spelling.times import first_fiscal, joined, without_fiscal
 
 #: Rows of the other columns that are asked for the decimal mark.
 _WITNESSES = 10_000
@@ -124,8 +125,22 @@ class Table:
 
     def days(self, name: str, zone: ZoneInfo) -> Days:
         """NaT where a cell is blank or no date."""
-        column = self.column(name)
+        return self._days(self.column(name), zone)
 
+    def times(self, names: Sequence[str], zone: ZoneInfo, year_starts: int | None) -> Days:
+        """The same for the rows' own time, which may take several columns or be a fiscal year."""
+        column = joined([*map(self.column, names)]) if names[1:] else self.column(names[0])
+        if year_starts:
+            return self._days(without_fiscal(column, year_starts), zone)
+        days = self._days(column, zone)
+        if np.isnat(days).any() and (row := first_fiscal(column)) is not None:
+            raise InputError(
+                f"{self._cell(column, row)}, a fiscal year. Say in which month it begins, as in "
+                "--year-starts 4 (in a config, year_starts: 4)"
+            )
+        return days
+
+    def _days(self, column: Column, zone: ZoneInfo) -> Days:
         def refuse(doubt: Doubt) -> str:
             if (order := self._usual_order(column)) in doubt.readings:
                 return str(order)

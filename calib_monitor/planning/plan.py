@@ -87,7 +87,9 @@ class Planner:
             12 * (matured.year - start.year) + matured.month - 1 + (matured.day - 1) / 30
         )
         self.envelope, self.pattern = volumes.envelope, "monitor" if volumes.envelope else None
-        if not self.envelope and self.book.null.family.counts and 1 < calendar.ages <= MOST_AGES:
+        model = volumes.model
+        can_warn = self.book.null.family.counts and not (model.sampled or model.exposure_until)
+        if not self.envelope and can_warn and 1 < calendar.ages <= MOST_AGES:
             shares = np.minimum((np.arange(calendar.ages) + 0.5) / (calendar.ages - 1), 1)
             self.envelope, self.pattern = Envelope.around(shares, 0.5), "even"
         clean = CLEAN_YEARS * self.year

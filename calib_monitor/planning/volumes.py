@@ -19,6 +19,7 @@ from calib_monitor.detectors.early import development
 from calib_monitor.detectors.early.development import last_due
 from calib_monitor.files import read_table
 from calib_monitor.periods import PERIODS_A_YEAR, Calendar, Period
+from calib_monitor.quality.preparation import prepare, tested_means, tested_volumes
 from calib_monitor.sources.base import Rows, Source, Totals
 from calib_monitor.sources.batches import batches
 from calib_monitor.sources.file_rows import divide, rows_of
@@ -45,7 +46,7 @@ def of_monitor(
     chosen, complete = _latest_year(list(totals), monitor, calendar, as_of)
     numbers = pd.concat(_numbered(source.read(batch), batch) for batch in batches(chosen, totals))
     found = _volumes(monitor, calendar, numbers, chosen, complete=complete)
-    if monitor.early is None:
+    if monitor.early is None or monitor.settles:
         return found
     due = last_due(monitor, as_of)
     learns = monitor.early.pattern == "learn"
@@ -57,17 +58,18 @@ def of_monitor(
 
 def of_file(model: FileMonitor) -> Volumes:
     """Without times, the file is taken as one year's business."""
-    roles, calendar, time = model.columns.numbers, model.calendar, model.columns.time
+    roles, calendar, times = model.columns.numbers, model.calendar, model.columns.times
     model.check_period(model.period)
-    table = read_table(model.path, [*roles.values(), *filter(None, [time])], model.source)
+    model.check_volumes()
+    table = read_table(model.path, [*roles.values(), *times], model.source)
     if "outcome" not in roles and table.has("outcome"):
         roles = roles | {"outcome": "outcome"}
     rows = rows_of(table, (), roles, event=model.event)
-    if not time:
+    if not times:
         dealt = np.random.default_rng(0).permutation(len(table)) % PERIODS_A_YEAR[calendar.kind]
         numbers = rows.numbers.assign(period=dealt)
         return _volumes(model, calendar, numbers, None, complete=True)
-    periods, position = divide(table.days(time, calendar.zone), model.period)
+    periods, position = divide(table.times(times, calendar.zone, model.year_starts), calendar)
     chosen, complete = _latest_year(periods, model, calendar, model.moment)
     numbers = _numbered(replace(rows, period=position), periods)
     numbers = numbers[
@@ -106,14 +108,15 @@ def _volumes(
     complete: bool,
 ) -> Volumes:
     family = model.distribution
-    prediction = numbers["prediction"].to_numpy()
-    volume = np.asarray(numbers.get("exposure", numbers.get("weight", np.ones(len(numbers)))))
-    outcome = np.asarray(numbers.get("outcome", np.full(len(numbers), np.nan)))
+    given = {str(role): values.to_numpy(float) for role, values in numbers.items()}
+    prepared = prepare({"outcome": np.full(len(numbers), np.nan)} | given, model)
+    prediction = tested_means(given["prediction"], given.get("exposure"), model)
+    volumes, outcome = tested_volumes(given, model), prepared.numbers["outcome"]
+    volume = next(iter(volumes.values()), np.ones(len(numbers)))
     with np.errstate(all="ignore"):
-        outcome = outcome / volume if "exposure" in numbers else outcome
+        outcome = outcome / volume if "exposure" in volumes else outcome
         usable = family.prediction_range.contains(prediction) & np.isfinite(volume) & (volume > 0)
-        if family.outcome_range.strict:  # A severity is tested on claims alone.
-            usable &= outcome != 0
+        usable &= ~prepared.left_out
         if not usable.any() or not np.any(prediction[usable]):
             raise InputError(f"no row has a prediction and a volume that {family.name} can take")
         sample = unchecked(family, prediction[usable], outcome[usable], volume[usable])

@@ -1,7 +1,12 @@
 """Why a period is held, what cures that, and what people decided about it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import Any
+
+#: Writes a setting with its value as the reader would give it.
+Spelling = Callable[[str, Any], str]
 
 
 class Cause(StrEnum):
@@ -21,6 +26,12 @@ class Cause(StrEnum):
     IMMATURE = "immature"
     ROUNDING = "rounding"
     DISPERSION = "dispersion"
+    OUT_OF_RANGE = "out_of_range"
+    UNDEVELOPED = "undeveloped"
+    PAYMENTS = "payments"
+    PART_YEAR = "part_year"
+    SAMPLED = "sampled"
+    IN_DEFAULT = "in_default"
 
     @property
     def is_assumption(self) -> bool:
@@ -39,6 +50,11 @@ class Cause(StrEnum):
     @property
     def risk(self) -> str:
         """What to know before accepting such a period."""
+        if self is Cause.OUT_OF_RANGE:
+            return (
+                "Warning: these rows would be left out for their outcome, which biases the rest. "
+                "The epoch then shows no interval, and calls nothing prudent or within tolerance."
+            )
         if self.is_assumption:
             return (
                 "Warning: these rows break an assumption of the test. Counted as they are, they "
@@ -55,6 +71,12 @@ _ASSUMPTIONS = {
     Cause.IMMATURE: "Set `maturity` in the config",
     Cause.ROUNDING: "Set `precision` in the config, or export more decimals",
     Cause.DISPERSION: "Set `dispersion: estimate` in the config",
+    Cause.OUT_OF_RANGE: "Set `outcome_range: any` or a `cap` in the config",
+    Cause.UNDEVELOPED: "Lengthen `maturity` in the config, or load the later outcomes",
+    Cause.PAYMENTS: "Set `outcomes.claim` in the config",
+    Cause.PART_YEAR: "Set `exposure_until` in the config to what the rows show",
+    Cause.SAMPLED: "Set `sampled` in the config",
+    Cause.IN_DEFAULT: "Set `in_default` in the config",
 }
 _CORRECT = (
     "Correct the data, and the next run checks it again. If it is right as it stands, release it "
@@ -78,4 +100,4 @@ class Hold:
     cause: Cause
     message: str
     #: The settings that cure it, where the rows can tell.
-    settings: dict[str, float] = field(default_factory=dict)
+    settings: dict[str, float | str] = field(default_factory=dict)

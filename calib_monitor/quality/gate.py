@@ -8,17 +8,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calib_core.arrays import Bools, Floats, Ints
+from calib_core.arrays import Floats, Ints
 from calib_core.sample import Sample
 from calib_monitor.config import Expectation, Model, Monitor
 from calib_monitor.errors import OperationalError
+from calib_monitor.limits import LARGEST
 from calib_monitor.periods import Period
 from calib_monitor.quality import checker
 from calib_monitor.quality.expectations import OwnExpectation, load_expectations
-from calib_monitor.quality.hints import find_hints, label_hint
-from calib_monitor.quality.inspection import Inspection
-from calib_monitor.quality.rules import Check, Explain, family_rules, id_checks
-from calib_monitor.sources.base import BadRow, Rows, row_name
+from calib_monitor.quality.hints import are_percentages, find_hints, label_hint
+from calib_monitor.quality.inspection import Beyond, Inspection
+from calib_monitor.quality.preparation import prepare, tested_means, tested_volumes
+from calib_monitor.quality.rules import (
+    Check,
+    Explain,
+    family_rules,
+    id_checks,
+    id_codes,
+    row_family,
+)
+from calib_monitor.sources.base import BadRow, Rows, countable, row_name
 from calib_monitor.sources.cells import as_text
 from calib_monitor.sources.file_rows import place_of
 
@@ -59,11 +68,16 @@ class _Gate:
 
     def __init__(self, rows: Rows, model: Model, expectations: Sequence[Expectation]) -> None:
         self._rows, self._model = rows, model
-        self._numbers = {str(role): v.to_numpy(np.float64) for role, v in rows.numbers.items()}
+        numbers = {str(role): v.to_numpy(np.float64) for role, v in rows.numbers.items()}
+        self._ids = id_codes(rows) if rows.ids.size else None
+        self._prepared = prepare(numbers, model, self._ids)
+        self._numbers = dict(self._prepared.numbers)
         self._challenger = self._numbers.pop("challenger", None)
+        self._cuts = {x: self._numbers.pop(x) for x in ("cut", "excess") if x in self._numbers}
         self._labels = _by_name(rows.labels)
-        self._without_claims = _without_claims(self._numbers, model)
-        self._left_out = self._without_claims | _without_exposure(self._numbers)
+        self._left_out = self._prepared.left_out
+        #: The rules on the range of an outcome that could be real all the same.
+        self._of_range: set[str] = set()
         self._left_out[list(rows.broken)] = False
         self._usable = ~self._left_out
         self._usable[list(rows.broken)] = False
@@ -79,7 +93,7 @@ class _Gate:
         expectations = [one.bound_to(columns) for one in own]
         # The gate's columns go under names that none of the user's has.
         prefix = "_" * max(map(len, columns), default=0)
-        checks = [*id_checks(self._rows), *self._value_checks()]
+        checks = [*self._id_checks(), *self._value_checks()]
         for position, check in enumerate(checks):
             columns[name := f"{prefix}check{position}"] = check.values
             expectations.append(checker.expectation(check.kind, {"column": name, **check.options}))
@@ -93,8 +107,16 @@ class _Gate:
             if self._applied(one, verdict):
                 self._by_period.remove(one)
 
+    def _id_checks(self) -> list[Check]:
+        if self._ids is None:
+            return []
+        self._ids[list(self._prepared.netted)] = np.nan
+        return id_checks(self._ids)
+
     def _value_checks(self) -> list[Check]:
         rules = family_rules(self._numbers, self._model)
+        if not self._model.distribution.counts:
+            self._of_range = {rule.title for rule in rules if rule.of_outcome}
         return [rule.check(self._left_out, self._rows.unreadable) for rule in rules]
 
     def _applied(self, own: OwnExpectation, verdict: checker.Verdict) -> bool:
@@ -126,7 +148,10 @@ class _Gate:
         failed = self._check_period(members)
         usable, left_out = self._usable[members], self._left_out[members]
         kept, bad = members[usable], members[~usable & ~left_out]
-        sample = self._sample(kept)
+        sample, prepared, silent = self._sample(kept), self._prepared, members[left_out]
+        merged = np.isin(silent, list(prepared.netted))
+        netted = {row: prepared.netted[row] for row in silent[merged].tolist()}
+        silent = silent[~merged]
         rules = Counter(self._faults[row][0] for row in bad.tolist())
         impossible = self._names(kept[sample.impossible]) if sample else []
         return Inspection(
@@ -135,14 +160,19 @@ class _Gate:
             kept=kept,
             labels={name: column.iloc[kept] for name, column in self._labels.items()},
             amount=self._numbers["amount"][kept] if "amount" in self._numbers else None,
-            challenger=None if self._challenger is None else self._challenger[kept],
+            challenger=None if self._challenger is None else self._means(self._challenger, kept),
             set_aside=self._bad_rows(bad),
             broken=dict(sorted(rules.items(), key=lambda item: (-item[1], item[0]))),
             ids=self._rows.ids,
             positions=self._rows.period,
             unique=bool(len(self._rows.ids.columns)),
-            without_claims=int((left_out & self._without_claims[members]).sum()),
-            without_exposure=int((left_out & ~self._without_claims[members]).sum()),
+            without_claims=int(prepared.without_claims[silent].sum()),
+            without_exposure=int(prepared.without_exposure[silent].sum()),
+            in_default=int(prepared.in_default[silent].sum()),
+            netted=netted,
+            given=self._given(kept),
+            beyond=self._beyond(bad, len(members)),
+            nil_expected=self._expected(silent[prepared.without_claims[silent]]),
             impossible_ids=tuple(sorted(impossible, key=_natural)),
             failed=tuple(prefix + failure for failure in failed),
             hints=self._hints(members) if len(bad) else (),
@@ -151,22 +181,50 @@ class _Gate:
     def _sample(self, kept: Ints) -> Sample | None:
         if not len(kept):
             return None
-        model = self._model
-        columns = {role: v[kept] for role, v in self._numbers.items() if role != "amount"}
+        model, numbers = self._model, self._numbers
+        volumes = {role: v[kept] for role, v in tested_volumes(numbers, model).items()}
         return Sample(
             model.distribution,
-            columns["prediction"],
-            columns["outcome"],
-            exposure=columns.get("exposure"),
-            weight=columns.get("weight"),
+            self._means(numbers["prediction"], kept),
+            numbers["outcome"][kept],
+            exposure=volumes.get("exposure"),
+            weight=volumes.get("weight"),
             dispersion=model.dispersion,
         )
+
+    def _means(self, stated: Floats, kept: Ints) -> Floats:
+        exposure = self._numbers["exposure"][kept] if self._model.exposure_until else None
+        return tested_means(stated[kept], exposure, self._model)
+
+    def _given(self, kept: Ints) -> dict[str, Floats]:
+        roles = ["weight"] * self._model.distribution.counts_trials
+        roles += ["prediction", "exposure"] * self._model.yes_or_no
+        numbers = {role: self._numbers[role] for role in roles if role in self._numbers}
+        return {role: values[kept] for role, values in (numbers | self._cuts).items()}
+
+    def _beyond(self, bad: Ints, rows: int) -> Beyond:
+        outcome = self._numbers["outcome"]
+        real = bad[np.abs(outcome[bad]) < LARGEST]
+        found = real[np.array([self._faults[row][0] in self._of_range for row in real], bool)]
+        if not len(found) or (
+            2 * len(found) > rows and are_percentages(outcome[found], self._model.distribution)
+        ):
+            return Beyond()
+        weight = self._numbers["weight"][found] if "weight" in self._numbers else 1
+        return Beyond(
+            self._bad_rows(found), float(np.sum(weight * outcome[found])), self._expected(found)
+        )
+
+    def _expected(self, rows: Ints) -> float:
+        volumes = (countable(v[rows]) for v in tested_volumes(self._numbers, self._model).values())
+        prediction = countable(self._numbers["prediction"][rows])
+        return float(np.nansum(prediction * next(volumes, 1)))
 
     def _hints(self, members: Ints) -> tuple[str, ...]:
         numbers = {role: v[members] for role, v in self._numbers.items() if role != "amount"}
         if labelled := label_hint(self._rows.unreadable.get("outcome"), members):
             return (labelled,)
-        return find_hints(numbers, self._model.distribution, self._rows.period[members])
+        return find_hints(numbers, row_family(self._model), self._rows.period[members])
 
     def _bad_rows(self, rows: Ints) -> tuple[BadRow, ...]:
         reasons = (self._faults[row][1] for row in rows.tolist())
@@ -187,22 +245,6 @@ class _Gate:
 
 def _by_name(frame: pd.DataFrame) -> dict[str, Any]:
     return {str(name): column for name, column in frame.items()}
-
-
-def _without_claims(numbers: dict[str, Floats], model: Model) -> Bools:
-    """Where an outcome cannot be 0, it is a severity, and says nothing of a row without claims."""
-    outcome = numbers["outcome"]
-    if not model.distribution.outcome_range.strict:
-        return np.zeros(len(outcome), dtype=bool)
-    claims = numbers.get("weight", numbers.get("exposure", 1))
-    return np.asarray((outcome == 0) | (np.isnan(outcome) & (claims == 0)))
-
-
-def _without_exposure(numbers: dict[str, Floats]) -> Bools:
-    """A cancelled policy has no exposure and no outcome. With an outcome, it is a bad row."""
-    outcome = numbers["outcome"]
-    volume = numbers.get("exposure", numbers.get("weight", 1))
-    return np.asarray((volume == 0) & ((outcome == 0) | np.isnan(outcome)))
 
 
 def _natural(name: str) -> tuple[int, str]:

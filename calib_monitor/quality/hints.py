@@ -28,7 +28,8 @@ def find_hints(
         numbers = {role: values[readable] for role, values in numbers.items()}
         with np.errstate(all="ignore"):
             hints += list(_swaps(numbers, family)) or [
-                *_percentages(numbers, family),
+                *(list(_scores(numbers, family)) or _percentages(numbers, family)),
+                *_cancellations(numbers),
                 *_counts(numbers, family),
             ]
     return tuple(hints)
@@ -122,19 +123,61 @@ def _swaps(numbers: Mapping[str, Floats], family: Family) -> Iterator[str]:
         yield "The exposure and outcome columns look swapped: there are more events than trials."
 
 
+def are_percentages(beyond: Floats, family: Family) -> bool:
+    """Costs take a loss rate a little above 1, and percentages far."""
+    return family.rates and bool(np.median(beyond) > 2)
+
+
+def _cancellations(numbers: Mapping[str, Floats]) -> Iterator[str]:
+    if "exposure" in numbers and (numbers["exposure"] < 0).any():
+        yield (
+            "A negative exposure may be a cancellation. It is netted with its policy where both "
+            "have the same id (--id, or columns.id) and lie in one period, so give it the time of "
+            "the policy's start."
+        )
+
+
+def _scores(numbers: Mapping[str, Floats], family: Family) -> Iterator[str]:
+    """Chances on another scale than 0 to 1."""
+    values, outcome = numbers["prediction"], numbers["outcome"]
+    if family.prediction_range.high != 1:
+        return
+    trials = numbers.get("exposure", np.ones(len(values))) if not family.binary else 1
+    rate = float(np.mean(outcome / trials))
+    if np.mean(values < 0) > 0.2 and np.abs(values).max() < 30:
+        yield "The predictions look like logits; give 1 / (1 + exp(−x)) instead."
+    elif values.max() > 100 and np.mean(values > 1) > 0.5 and values.min() >= 0:
+        falling = np.sum((values - values.mean()) * outcome / trials) < 0
+        if (
+            values.min() >= 100
+            and values.max() <= 1000
+            and (falling or np.ptp(values) < values.mean())
+        ):
+            yield "The predictions look like scorecard points; give the chance that they stand for."
+        elif values.max() <= 1000 and rate > values.mean() / 3000:
+            yield "The predictions look like per mille; divide them by 1,000."
+        elif values.max() <= 10_000:
+            yield "The predictions look like basis points; divide them by 10,000."
+    elif np.mean(values > 1) > 0.5 and len(values) >= 300 and rate < values.mean() / 3000:
+        yield "The predictions look like basis points; divide them by 10,000."
+
+
 def _percentages(numbers: Mapping[str, Floats], family: Family) -> Iterator[str]:
     if family.prediction_range.high != 1:
         return
     for role in ("prediction",) if "exposure" in numbers else ("prediction", "outcome"):
         values = numbers[role]
-        if np.mean(values > 1) <= 0.01:
+        # A few credit conversion factors lie far above 1, where percentages mostly do.
+        if np.mean(values > 1) <= (0.3 if role == "outcome" and not family.counts else 0.01):
             continue
         if role == "outcome" and family.binary and _is_whole(values) and values.max() < 100:
             yield (
                 "The outcomes must be 0 or 1. If they are codes, name those that count as 1 with "
                 "--event (in a config, event:). For counts choose the poisson or binomial family."
             )
-        elif _nearly_all((values >= 0) & (values <= 100)):
+        elif are_percentages(values[values > 1], family) and _nearly_all(
+            (values >= 0) & (values <= 100)
+        ):
             yield f"The {role}s look like percentages; divide them by 100."
 
 

@@ -65,7 +65,7 @@ def _bad_rows(inspection: Inspection, verdict: str) -> str:
     bad, judged = inspection.set_aside, inspection.judged
     if not bad:
         return "There are no rows."
-    share = f"{100 * inspection.bad_share:.3g}%"
+    share = f"{100 * len(bad) / max(judged, 1):.3g}%"
     lines = [f"Bad rows: {len(bad):,} of {judged:,} ({share}), {verdict}."]
     lines += [f"- {rule}: {counted(rows, 'row')}" for rule, rows in inspection.broken.items()]
     lines += ["For example:", *(f"- {row.id}: {row.reason}" for row in bad[:EXAMPLES])]

@@ -3,12 +3,22 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 from calib_core.arrays import Floats, Ints
 from calib_core.sample import Sample
 from calib_monitor.quality.symptoms import Keys, row_keys
 from calib_monitor.sources.base import BadRow
+
+
+@dataclass(frozen=True)
+class Beyond:
+    """The rows that were set aside for a real outcome outside the family's range."""
+
+    rows: tuple[BadRow, ...] = ()
+    actual: float = 0.0
+    expected: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +54,15 @@ class Inspection:
     hints: tuple[str, ...] = ()
     #: Another model's predictions for the kept rows. The gate does not judge them.
     challenger: Floats | None = field(default=None, repr=False)
+    #: By role, what the kept rows held that the sample does not show, and what a cap took off.
+    given: Mapping[str, Floats] = field(default_factory=dict, repr=False)
+    beyond: Beyond = Beyond()
+    #: What was predicted for the severities of 0, which are among those without claims.
+    nil_expected: float = 0.0
+    #: The accounts that were left out for being in default already.
+    in_default: int = 0
+    #: For each further transaction of a policy, the row into which it was netted.
+    netted: Mapping[int, int] = field(default_factory=dict, repr=False)
 
     def take(self, rows: Ints) -> "Inspection":
         """Some of the kept rows, by their positions in the sample."""
@@ -57,6 +76,7 @@ class Inspection:
             ids=self.ids,
             positions=self.positions,
             unique=self.unique,
+            given={role: values[rows] for role, values in self.given.items()},
         )
 
     @property
@@ -71,9 +91,16 @@ class Inspection:
     @property
     def judged(self) -> int:
         """The rows that matter."""
-        return self.rows - self.without_claims - self.without_exposure
+        silent = self.without_claims + self.without_exposure + self.in_default + len(self.netted)
+        return self.rows - silent
 
     @property
     def bad_share(self) -> float:
-        """The share of the rows that matter which was set aside."""
-        return len(self.set_aside) / max(self.judged, 1)
+        """The share of the rows that matter which was set aside as bad."""
+        return (len(self.set_aside) - len(self.beyond.rows)) / max(self.judged, 1)
+
+    @property
+    def cuts(self) -> tuple[int, float]:
+        """The claims that a cap cut, and what it took off them."""
+        cut, excess = (np.sum(self.given.get(role, 0.0)) for role in ("cut", "excess"))
+        return round(cut), float(excess)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from calib_core.arrays import NON_NEGATIVE, POSITIVE, REAL, Bools, Floats, Interval, Ints
+from calib_core.families import Bernoulli, Family
 from calib_core.sample import WHOLE_SLACK, resolve_dispersion
 from calib_monitor.config import Model
 from calib_monitor.limits import LARGEST
@@ -51,6 +52,14 @@ class Rule:
         excess = np.abs(values - np.rint(values)) - slack
         return cls(subject, values, wanted, excess, Interval(high=0))
 
+    @property
+    def title(self) -> str:
+        return f"{self.subject} must be {self.wanted}"
+
+    @property
+    def of_outcome(self) -> bool:
+        return self.subject in ("outcome", "outcome / exposure")
+
     def check(self, exempt: Bools, unreadable: Mapping[str, "pd.Series[str]"]) -> Check:
         # A null passes any range: so what is missing must be none, and what is exempt must be.
         measure = np.where(np.isnan(self.measure), np.inf, self.measure)
@@ -61,9 +70,8 @@ class Rule:
             "strict_min": self.within.strict,
             "strict_max": self.within.strict,
         }
-        title = f"{self.subject} must be {self.wanted}"
         explain = partial(self._reasons, unreadable=unreadable)
-        return Check(title, "expect_column_values_to_be_between", measure, explain, options)
+        return Check(self.title, "expect_column_values_to_be_between", measure, explain, options)
 
     def _reasons(self, rows: Ints, unreadable: Mapping[str, "pd.Series[str]"]) -> list[str]:
         texts = dict(unreadable[self.subject].items()) if self.subject in unreadable else {}
@@ -84,12 +92,14 @@ class Rule:
 
 def family_rules(numbers: Mapping[str, Floats], model: Model) -> list[Rule]:
     """In the order in which a row's faults are looked for."""
-    family = model.distribution
-    rules = [Rule.ranged("prediction", numbers["prediction"], family.prediction_range)]
+    family, prediction = row_family(model), numbers["prediction"]
+    rules = [Rule.ranged("prediction", prediction, family.prediction_range)]
+    if model.exposure_until == "event":
+        rules.append(Rule("prediction", prediction, "below 1", prediction, Interval(-1, 1, True)))
     with np.errstate(all="ignore"):
         for role in numbers.keys() & {"exposure", "weight"}:
             rules.append(Rule.ranged(role, numbers[role], POSITIVE))
-            if family.counts_trials:
+            if family.counts_trials and not family.binary:
                 rules.append(Rule.whole(role, numbers[role], "a whole number of trials", 0))
         rules += _outcome_rules(numbers, model)
     if "amount" in numbers:
@@ -97,11 +107,16 @@ def family_rules(numbers: Mapping[str, Floats], model: Model) -> list[Rule]:
     return rules
 
 
+def row_family(model: Model) -> Family:
+    """A yes-or-no row is judged as it is stated, before its chance is converted."""
+    return Bernoulli() if model.yes_or_no else model.distribution
+
+
 def _outcome_rules(numbers: Mapping[str, Floats], model: Model) -> Iterator[Rule]:
-    family, outcome = model.distribution, numbers["outcome"]
+    family, outcome = row_family(model), numbers["outcome"]
     allowed = family.outcome_range
-    if "exposure" in numbers:
-        total = Interval(allowed.low, strict=allowed.strict) if allowed != REAL else REAL
+    if "exposure" in numbers and not family.binary:
+        total = Interval(allowed.low, strict=allowed.strict) if allowed.low == 0 else REAL
         yield Rule.ranged("outcome", outcome, total)
         yield Rule.ranged("outcome / exposure", outcome / numbers["exposure"], allowed)
     else:
@@ -119,10 +134,7 @@ def _outcome_rules(numbers: Mapping[str, Floats], model: Model) -> Iterator[Rule
         yield Rule.whole("outcome", outcome, "a whole count", COUNT_SLACK)
 
 
-def id_checks(rows: Rows) -> list[Check]:
-    if not len(rows.ids.columns):
-        return []
-    codes = _id_codes(rows)
+def id_checks(codes: Floats) -> list[Check]:
     return [
         Check(
             "id must be present",
@@ -139,7 +151,7 @@ def id_checks(rows: Rows) -> list[Check]:
     ]
 
 
-def _id_codes(rows: Rows) -> Floats:
+def id_codes(rows: Rows) -> Floats:
     """For each row a number that only rows of the same id and period share; NaN without an id."""
     codes, missing = rows.period, np.zeros(len(rows.period), dtype=bool)
     for _, column in rows.ids.items():

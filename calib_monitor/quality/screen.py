@@ -1,6 +1,6 @@
 """Which periods may become evidence, decided in their order, and the setting that cures each."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,16 +8,14 @@ from calib_monitor.config import Model, Monitor
 from calib_monitor.findings import MOST_ROWS_NAMED
 from calib_monitor.numbers import counted, decimals, listing
 from calib_monitor.periods import PERIODS_A_YEAR, Period
-from calib_monitor.quality import symptoms
-from calib_monitor.quality.causes import Cause, Hold
+from calib_monitor.quality import maturity, recording, symptoms
+from calib_monitor.quality.causes import Cause, Hold, Spelling
 from calib_monitor.quality.holds import data_holds
 from calib_monitor.quality.inspection import Inspection
-from calib_monitor.sources.base import Rows, Totals
+from calib_monitor.sources.base import Rows, Totals, Triangle
 
 #: Periods whose sizes say whether the newest one is only half loaded.
 RECENT_PERIODS = 12
-#: Writes a setting with its value as the reader would give it.
-Spelling = Callable[[str, Any], str]
 
 
 def as_key(key: str, value: Any) -> str:
@@ -26,7 +24,8 @@ def as_key(key: str, value: Any) -> str:
 
 def as_flag(key: str, value: Any) -> str:
     text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
-    return f'--{key} "{text}"' if " " in text else f"--{key} {text}"
+    flag = f"--{key.replace('_', '-')}"
+    return f'{flag} "{text}"' if " " in text else f"{flag} {text}"
 
 
 @dataclass
@@ -41,7 +40,8 @@ class Screen:
     newest: Period | None = None
     #: How a cure names a setting.
     spell: Spelling = as_key
-    _immature: tuple[Period, Hold] | None = None
+    #: What the source as a whole shows to be wrong, each with the first period that it holds.
+    doubts: list[tuple[Period | None, Hold]] = field(default_factory=list)
     _earlier_events: symptoms.Keys = field(default_factory=dict)
 
     @classmethod
@@ -72,10 +72,15 @@ class Screen:
         if fall := symptoms.fall_at_end(actual, expected, counts=family.counts):
             message = _immature(periods[fall.start].label, fall.share, self.spell)
             # A gradual fall begins before it can be seen, so no period is safe.
-            self._immature = (
-                periods[fall.start if fall.abrupt else 0],
-                Hold(Cause.IMMATURE, message),
-            )
+            first = periods[fall.start if fall.abrupt else 0]
+            self.doubts.append((first, Hold(Cause.IMMATURE, message)))
+
+    def look_at_costs(
+        self, monitor: Monitor, triangle: Triangle, cohorts: Iterable[Period], today: Period
+    ) -> None:
+        """Look at when the cost arrived, for cohorts that close before it is all in."""
+        if found := maturity.undeveloped(triangle, cohorts, monitor, today, self.spell):
+            self.doubts.insert(0, found)
 
     def hold(self, inspection: Inspection, period: Period | None = None) -> Hold | None:
         return next(self.unfit(inspection, period), None)
@@ -84,7 +89,9 @@ class Screen:
         self, inspection: Inspection, period: Period | None, *, complete: bool = True
     ) -> Iterator[Hold]:
         """Why these rows are unfit. A whole file is in no one period."""
-        return data_holds(
+        if beyond := recording.out_of_range(inspection, self.model, self.spell):
+            yield beyond
+        yield from data_holds(
             inspection,
             max_bad_share=self.max_bad_share,
             recent_rows=self.sizes[-RECENT_PERIODS:],
@@ -96,8 +103,10 @@ class Screen:
         """What the rows show to be wrong with the settings. Giving the setting settles it."""
         if inspection.sample is None:
             return
-        if self._immature and (period is None or period >= self._immature[0]):
-            yield self._immature[1]
+        yield from (
+            hold for first, hold in self.doubts if not (period and first and period < first)
+        )
+        yield from recording.misrecorded(inspection, self.model, self.spell)
         if period and (overlap := self.overlap(inspection, period)):
             yield overlap
         yield from filter(
@@ -160,7 +169,8 @@ class Screen:
         if sample is None or self.model.precision is not None or not inspection.impossible_ids:
             return None
         refuted = self.model.null.refuted_by(sample)
-        if refuted.any() and (step := symptoms.rounding_step(sample, refuted)):
+        stated = sample.with_prediction(inspection.given.get("prediction", sample.prediction))
+        if refuted.any() and (step := symptoms.rounding_step(stated, refuted)):
             message = _rounded(inspection.impossible_ids, step, self.spell)
             return Hold(Cause.ROUNDING, message, {"precision": step})
         return None

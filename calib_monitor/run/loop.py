@@ -15,9 +15,10 @@ from calib_monitor.alerts.lifecycle import AlertBook
 from calib_monitor.config.root import Config
 from calib_monitor.errors import ConfigError, TransientError
 from calib_monitor.feeds.base import Feed
-from calib_monitor.feeds.calendar import CalendarPeriods
 from calib_monitor.feeds.closed import ClosedPeriods
+from calib_monitor.feeds.early import EarlyFeed
 from calib_monitor.feeds.miscounts import Miscounts
+from calib_monitor.feeds.settled import early_feed
 from calib_monitor.feeds.window import AuditWindow
 from calib_monitor.numbers import counted, span
 from calib_monitor.periods import Period, now
@@ -47,7 +48,9 @@ class _OvertakenError(Exception):
 
 def advance(config: Config, name: str, as_of: datetime) -> Errors:
     """Count what had closed, or become known, by `as_of` and is not yet counted."""
-    return _Run(config, as_of, (ClosedPeriods, Miscounts, CalendarPeriods)).through(name)
+    return _Run(
+        config, as_of, (ClosedPeriods, Miscounts, early_feed(config.monitor(name)))
+    ).through(name)
 
 
 def audit_window(config: Config, name: str) -> Errors:
@@ -114,7 +117,7 @@ class _Run:
                 look.earlier = self._earlier.setdefault(epoch.id, {})
                 look.retired = epoch.role is Role.RETIRED
                 for kind in self.feeds:
-                    if not (epoch.last_day and kind is CalendarPeriods):
+                    if not (epoch.last_day and issubclass(kind, EarlyFeed)):
                         epoch = _count(store, epoch, kind, look, channels)
             if epoch.last_day and self._advances:
                 with _transaction(store, epoch) as connection:

@@ -101,6 +101,8 @@ class Survey:
     outcome_labels: Mapping[str, int] = field(default_factory=dict)
     #: What was assumed or left out in reading.
     notes: tuple[str, ...] = ()
+    #: A column of the outcomes that shows lines, each taken for a claim, to be payments of one.
+    repeated_claim: str | None = None
 
     @classmethod
     def of_all(cls, parts: Collection["Survey"]) -> "Survey":
@@ -118,6 +120,7 @@ class Survey:
             tuple(undated[:UNDATED_ROWS]),
             dict(labels.most_common(OUTCOME_LABELS)),
             next((part.notes for part in parts), ()),
+            next((part.repeated_claim for part in parts), None),
         )
 
 
@@ -127,7 +130,8 @@ class Events:
 
     #: The position of the entry's row.
     row: Ints
-    #: How many events it stands for, which is never 0; NaN where its value is missing.
+    #: How many events it stands for, or its cost; NaN where that is missing. It is 0 only where
+    #: the monitor `settles`: there every claim has an entry, open ones too.
     count: Floats
     #: The local day on which they became known; NaT where that is missing or unreadable.
     known_on: Days
@@ -143,9 +147,11 @@ def countable(values: Floats) -> Floats:
     return np.where(np.abs(values) < LARGEST, values, np.nan)
 
 
-def own_events(outcome: Floats, counted: Floats, known_on: Days, days: Days) -> Events:
+def own_events(
+    outcome: Floats, counted: Floats, known_on: Days, days: Days, *, all_rows: bool
+) -> Events:
     """The events of rows that hold their own outcome. `counted` is what the source makes of it."""
-    row = np.flatnonzero((counted != 0) & ((np.abs(outcome) > 0) | ~np.isnan(counted)))
+    row = np.flatnonzero((counted != 0) & ((np.abs(outcome) > 0) | ~np.isnan(counted)) | all_rows)
     return Events(row, counted[row], known_on[row], days[row])
 
 

@@ -90,7 +90,7 @@ class FileSource:
 
     def _load(self) -> None:
         monitor, contents = self._monitor, self._contents
-        outcomes = OutcomeTable(monitor.outcomes, monitor.source) if monitor.outcomes else None
+        outcomes = OutcomeTable(monitor) if monitor.outcomes else None
         if self._table is not None:
             contents.add(self._table, outcomes)
         elif folder := find_folder(path := self._paths[0]):
@@ -119,7 +119,7 @@ class FileSource:
 
 def wanted_columns(monitor: Monitor) -> list[str]:
     columns = monitor.columns
-    wanted = [*columns.id, columns.time, *columns.numbers.values(), *monitor.label_columns]
+    wanted = [*columns.id, *columns.times, *columns.numbers.values(), *monitor.label_columns]
     return [*wanted, *filter(None, [columns.outcome_time]), *monitor.split_by]
 
 

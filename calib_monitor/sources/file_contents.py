@@ -47,6 +47,7 @@ class Contents:
     def __init__(self, monitor: Monitor) -> None:
         self._monitor = monitor
         self.notes: dict[str, None] = {}
+        self.repeated_claim: str | None = None
         self.triangles: dict[Key, dict[tuple[Period, Period | None], float]] = defaultdict(
             lambda: defaultdict(float)
         )
@@ -71,24 +72,32 @@ class Contents:
         self._shelve()
         monitor, columns, zone = self._monitor, self._monitor.columns, self._monitor.calendar.zone
         extra = [n for e in monitor.quality.expectations for n in e.columns_among(table.names)]
-        roles, time = columns.numbers, columns.time
+        roles, times = columns.numbers, columns.times
         rows = file_rows.rows_of(
             table, columns.id, roles, monitor.label_columns, extra, monitor.event
         )
-        days = table.days(time, zone) if time else np.full(len(table), np.datetime64(now().date()))
-        periods, position = file_rows.divide(days, monitor.period)
+        if times:
+            days = table.times(times, zone, monitor.year_starts)
+        else:
+            days = np.full(len(table), np.datetime64(now().date()))
+        periods, position = file_rows.divide(days, monitor.calendar)
         keys = pd.DataFrame({at: table.labels(name) for at, name in enumerate(monitor.split_by)})
         rows = replace(rows, period=position, keys=keys if monitor.split_by else None)
+        time = None if columns.time_parts else columns.time
         notes = [*table.notes, *file_rows.reading_remarks(table, rows, roles, time, monitor.period)]
         if outcomes:
-            rows = join_outcomes(rows, periods, table, outcomes, monitor)
+            rows = join_outcomes(rows, periods, table, days, outcomes, monitor)
+            self.repeated_claim = outcomes.repeated_claim
             notes += [f"{outcomes.table.name}: {note}" for note in outcomes.table.notes]
         elif columns.outcome_time:
             own, known_on = (
                 rows.numbers["outcome"].to_numpy(),
                 table.days(columns.outcome_time, zone),
             )
-            rows = replace(rows, events=base.own_events(own, base.countable(own), known_on, days))
+            events = base.own_events(
+                own, base.countable(own), known_on, days, all_rows=monitor.settles
+            )
+            rows = replace(rows, events=events)
         self.notes |= dict.fromkeys(notes)
         self._count(table, rows, periods)
         return rows, periods
@@ -96,8 +105,8 @@ class Contents:
     def _count(self, table: Table, rows: Rows, periods: Sequence[Period]) -> None:
         monitor, terms, self._latest = self._monitor, rows.summed()[1:], rows
         self._members = _by_period(rows.period, periods)
-        time, outcome = monitor.columns.time, monitor.columns.outcome
-        undated = file_rows.undated_rows(rows, table, time) if time else {}
+        times, outcome = monitor.columns.times, monitor.columns.outcome
+        undated = file_rows.undated_rows(rows, table, times) if times else {}
         labels = table.labels(outcome) if monitor.event and outcome else None
         numbers, keys = np.zeros(len(rows.period), np.int64), rows.by_key()
         for number, (key, members) in enumerate(keys.items()):
@@ -117,7 +126,7 @@ class Contents:
                 : base.UNDATED_ROWS
             ]
         if events := rows.events:
-            (later, known), names = file_rows.divide(events.known_on, monitor.period), list(keys)
+            (later, known), names = file_rows.divide(events.known_on, monitor.calendar), list(keys)
             cells = (
                 pd.Series(events.count)
                 .groupby([numbers[events.row], rows.period[events.row], known])
@@ -146,7 +155,10 @@ class Contents:
 
     def surveys(self, since: Period | None) -> dict[Key, Survey]:
         notes = tuple(self.notes)[: _NOTES if self._shelf else None]
-        return {key: part.survey(since, notes) for key, part in self._parts.items()}
+        return {
+            key: replace(part.survey(since, notes), repeated_claim=self.repeated_claim)
+            for key, part in self._parts.items()
+        }
 
     def survey(self, since: Period | None) -> Survey:
         return Survey.of_all(self.surveys(since).values())

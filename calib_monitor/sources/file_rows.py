@@ -7,7 +7,7 @@ import pandas as pd
 
 from calib_core.arrays import Floats, Ints
 from calib_monitor.files import Days, Table
-from calib_monitor.periods import PERIODS_A_YEAR, Period, PeriodKind
+from calib_monitor.periods import PERIODS_A_YEAR, Calendar, Period, PeriodKind
 from calib_monitor.sources import base
 from calib_monitor.sources.base import BadRow, Rows, row_name
 from calib_monitor.spelling.column import matches
@@ -18,8 +18,9 @@ _ROWS_TO_TELL_TOTALS = 10
 _ROWS_TO_TELL_TIMES = 1000
 _COARSE_TIMES: tuple[tuple[str, str, PeriodKind], ...] = (
     ("bare years", r"\d{4}(?:\.0*)?", "year"),
+    ("fiscal years", r"(?:fy|gj)[\d\W]+", "year"),
     ("half-years", r"[\d\W_]*(?:h[jy]?|s)[\d\W_]+", "year"),
-    ("quarters", r"[\d\W_]*q[\d\W_]+", "quarter"),
+    ("quarters", r"(?:fy)?[\d\W_]*q[\d\W_]+", "quarter"),
 )
 
 
@@ -113,26 +114,27 @@ def _ends_in_totals(numbers: pd.DataFrame) -> bool:
         return bool((last != 0).sum() > 1 and np.allclose(last, sums, rtol=1e-3, atol=0))
 
 
-def divide(days: Days, kind: PeriodKind) -> tuple[list[Period], Ints]:
+def divide(days: Days, calendar: Calendar) -> tuple[list[Period], Ints]:
     """The periods that have rows, oldest first, and each row's position there; -1 if undated."""
     distinct, codes = np.unique(days, return_inverse=True)
-    owners = [day and Period.containing(day, kind) for day in distinct.tolist()]
+    owners = [day and calendar.period_of(day) for day in distinct.tolist()]
     periods = sorted(set(filter(None, owners)))
     positions = {period: n for n, period in enumerate(periods)}
     return periods, np.array([positions.get(owner, -1) for owner in owners], np.int64)[codes]
 
 
-def undated_reasons(table: Table, column: str, position: Ints) -> dict[int, str]:
+def undated_reasons(table: Table, names: Sequence[str], position: Ints) -> dict[int, str]:
     """For each row that `divide` gave no period, the reason."""
     rows = np.flatnonzero(position < 0)
-    texts = table.column(column).text.take(rows).to_pylist()
+    cells = zip(*(table.column(name).text.take(rows).to_pylist() for name in names), strict=True)
     return {
-        r: base.undated_reason(column, text) for r, text in zip(rows.tolist(), texts, strict=True)
+        row: base.undated_reason(" and ".join(names), " ".join(filter(None, texts)))
+        for row, texts in zip(rows.tolist(), cells, strict=True)
     }
 
 
-def undated_rows(rows: Rows, table: Table, column: str) -> dict[int, BadRow]:
-    reasons = undated_reasons(table, column, rows.period)
+def undated_rows(rows: Rows, table: Table, names: Sequence[str]) -> dict[int, BadRow]:
+    reasons = undated_reasons(table, names, rows.period)
     ids = rows.ids.iloc[list(reasons)].fillna("").to_numpy(dtype=object)
     return {
         row: BadRow(row_name(key) if any(key) else place_of(rows, row), rows.broken.get(row, why))

@@ -4,7 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
 from itertools import chain, groupby
 from operator import itemgetter
 from typing import Any
@@ -21,6 +21,7 @@ from calib_monitor.periods import Period
 from calib_monitor.sources import base, cells
 from calib_monitor.sources.arrow import read_arrow
 from calib_monitor.sources.base import BadRow, Key, Rows, Survey, Totals, Triangle, row_name
+from calib_monitor.sources.claims import claim_column
 from calib_monitor.sources.database import Chunks, Database
 from calib_monitor.sources.dialects import Kind
 from calib_monitor.sources.relations import Select
@@ -82,11 +83,18 @@ class SqlSource:
                 undated[key].total(),
                 tuple(examples[key]),
                 dict((+labels[key]).most_common(base.OUTCOME_LABELS)),
+                repeated_claim=self._repeated_claim,
             )
             for key in {*groups, *undated}
         }
         self._surveyed |= Survey.of_all(found.values()).totals
         return found
+
+    @cached_property
+    def _repeated_claim(self) -> str | None:
+        join = self._statements.join
+        name = claim_column(self._monitor, join.outcomes.kinds) if join else None
+        return name if join and name and join.repeats(name) else None
 
     def _added(self, groups: Sequence[Sequence[Any]]) -> Totals:
         is_event, counts, *parts = zip(*groups, strict=True)
@@ -103,7 +111,8 @@ class SqlSource:
         sought = sorted(slots - {None}, key=str)[: self._database.dialect.most_values]
         query = self._statements.undated(sought, base.UNDATED_ROWS)
         for *values, time in self._database.rows(query) if slots else ():
-            reason = base.undated_reason(self._monitor.columns.time, time, self._slots.example)
+            column = " and ".join(self._monitor.columns.times)
+            reason = base.undated_reason(column, time, self._slots.example)
             name = row_name(map(cells.as_text, values[width:]))
             found[cells.key_of(values[:width])].append(BadRow(name, reason))
         return found
@@ -179,12 +188,13 @@ class SqlSource:
         if not statements.join:
             counted = rows.summands.get("outcome", base.countable(outcome))
             known_on = days_of(known, next(fields))
-            return replace(rows, events=base.own_events(outcome, counted, known_on, days))
+            own = base.own_events(outcome, counted, known_on, days, all_rows=self._monitor.settles)
+            return replace(rows, events=own)
         found = joined_events([*ids.values()], days, lines, known, earliest=statements.earliest)
         rows.numbers["outcome"] += np.bincount(found.row, found.count, len(days))
         if self._monitor.counts_claims:
             rows.numbers["exposure"] += np.bincount(found.row, minlength=len(days))
-        return replace(rows, events=found.only(found.count != 0))
+        return replace(rows, events=found.only((found.count != 0) | self._monitor.settles))
 
     def _rows(
         self, position: Ints, ids: dict[str, Parts], fields: Iterator[Parts], extra: pd.DataFrame

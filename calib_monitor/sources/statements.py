@@ -27,7 +27,7 @@ class Statements:
         self.scored = scored = find_relation(database, monitor.source, "source")
         columns, outcomes, calendar = monitor.columns, monitor.outcomes, monitor.calendar
         self.ids = {name: self._label(scored.column(name, "columns.id")) for name in columns.id}
-        self.slots = time_slots(scored, columns.time, "columns.time", calendar)
+        self.slots = time_slots(scored, columns.time, "columns.time", calendar, columns.time_parts)
         roles = columns.numbers
         #: The outcome as a label, where `event` says which labels count.
         self.status: Sql | None = None

@@ -8,6 +8,7 @@ the server needs no table of time zones, and no unreadable text can make a query
 import math
 import re
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 from typing import Any
@@ -17,7 +18,7 @@ import sqlalchemy as sa
 from sqlalchemy import case, func
 
 from calib_monitor.errors import ConfigError
-from calib_monitor.periods import Calendar, Period
+from calib_monitor.periods import Calendar, Period, is_quarter_name
 from calib_monitor.sources.dialects import Dialect, Kind, Sql, constant
 from calib_monitor.sources.relations import Relation
 
@@ -73,7 +74,7 @@ class Slots(ABC):
 
     def period(self, slot: object) -> Period | None:
         day = self.day(slot)
-        return Period.containing(day, self._calendar.kind) if day else None
+        return self._calendar.period_of(day) if day else None
 
 
 class _LocalTimes(Slots):
@@ -249,14 +250,24 @@ _SLOTS: dict[Kind, type[Slots]] = {
 }
 
 
-def time_slots(relation: Relation, name: str, place: str, calendar: Calendar) -> Slots:
-    column = relation.column(name, place)
+def time_slots(
+    relation: Relation, name: str, place: str, calendar: Calendar, parts: Sequence[str] = ()
+) -> Slots:
+    """With `parts`, the column is a year, and they are its quarter, or its month and day."""
+    column, dialect = relation.column(name, place), relation.database.dialect
+    if parts:
+        found = [relation.numeric(each, place) for each in (name, *parts)]
+        key, *others = (dialect.number(each.sql, each.kind) for each in found)
+        for title, part in zip(parts, others, strict=True):
+            part = part * constant(3) - constant(2) if is_quarter_name(title) else part
+            key = key * constant(100) + case((part.between(constant(1), constant(31)), part))
+        return _Keys(key, dialect, calendar)
     if column.kind not in _SLOTS:
         raise ConfigError(
             f"{place}: it must be a date, a timestamp, ISO text such as 2024-03-05, or a number "
             "such as 20240305; convert it in a view or a query"
         )
-    return _SLOTS[column.kind](column.sql, relation.database.dialect, calendar)
+    return _SLOTS[column.kind](column.sql, dialect, calendar)
 
 
 def _step(zone: ZoneInfo) -> timedelta:

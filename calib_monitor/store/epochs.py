@@ -83,12 +83,12 @@ class Epoch:
         return words and f" ({words})"
 
     def period(self, start: date) -> Period:
-        return Period(start, self.settings["period"])
+        return Period(start, self.settings["period"], self.settings.get("year_starts") or 1)
 
     def first_period(self, monitor: Monitor) -> Period | None:
         """The first whole period from the day on which the epoch, or the monitor, starts."""
         day = max(filter(None, (self.first_day, monitor.start)), default=None)
-        return Period.first_from(day, monitor.period) if day else None
+        return Period.first_from(day, monitor.period, monitor.calendar.year_starts) if day else None
 
 
 @dataclass(frozen=True)

@@ -152,6 +152,9 @@ periods = _table(
     Column("ae_low", Double),  # The true actual / expected of the epoch so far.
     Column("ae_high", Double),
     Column("ae_approximate", Boolean),
+    Column("cut", BigInteger, nullable=False, server_default="0"),  # As in findings.Step.
+    Column("excess", Double, nullable=False, server_default="0"),
+    Column("beyond", BigInteger, nullable=False, server_default="0"),
     UniqueConstraint("epoch_id", "start"),
     UniqueConstraint("epoch_id", "position"),
 )

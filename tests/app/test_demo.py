@@ -23,6 +23,8 @@ def test_the_demo_shows_its_five_cases_and_can_be_run_twice(cli, tmp_path, prefe
     vans = {alert["kind"]: alert["period"] for alert in alerts if "van" in alert["monitor"]}
     warned, closed = (pd.Period(vans[kind]) for kind in ("early", "drift"))
     assert (closed + 15 - warned).n >= 6
+    [lgd] = json.loads(cli("status", "loan-lgd", "-c", config, "--json").stdout)
+    assert (lgd["periods"], lgd["early"]["periods"]) == (24, 24)
     lengths = {
         name: len(json.loads(cli("history", name, "-c", config, "--json").stdout))
         for name in ("motor-frequency", "loan-default", "home-severity")

@@ -1,10 +1,13 @@
 """The batch tests of one sample."""
 
 import math
+from dataclasses import replace
 from importlib.metadata import version
 
+import numpy as np
+
 import calib_core as cc
-from calib_core.arrays import UNIT, Floats, Ints
+from calib_core.arrays import Floats, Ints
 from calib_core.batch.recommended import calibration_test_under
 from calib_core.compiled import Progress
 from calib_core.curves.scores import gini_error
@@ -33,11 +36,17 @@ def run_audit(
     amount: Floats | None = None,
     period: Ints | None = None,
     falling: bool = False,
+    biased: bool = False,
     progress: Progress | None = None,
 ) -> Audit:
-    """`period` numbers each row's period. `falling` says that the last ones may be immature."""
+    """`period` numbers each row's period. `falling` says that the last ones may be immature.
+
+    `biased` says that rows were left out for their outcome.
+    """
     splits, seed = settings.splits, settings.seed
     prudence, prudence_doubt = _prudence(sample, amount, period, model, seed, falling)
+    if biased and (prudence or prudence_doubt):
+        prudence, prudence_doubt = None, "range"
     order = canonical_order(sample)  # Once, so that no method has to sort again.
     dependent = model.null.dependent or model.null.overlap > 1
     sample, period = sample.take(order), period[order] if dependent and period is not None else None
@@ -53,6 +62,7 @@ def run_audit(
     drawn = run_reliability(sample, model.alpha)
     exact = sample.family.trusts_likelihood(sample.dispersion) and not test.approximate
     doubts = {"dependence": dependent, "rounding": model.precision, "distribution": not exact}
+    doubts["exposure"] = sample.family.volume_follows_outcome
     murphy = cc.murphy(sample)
     return Audit(
         version=version("calibwatch"),
@@ -91,13 +101,18 @@ def run_audit(
 def run_reliability(sample: cc.Sample, alpha: float) -> Reliability:
     band = cc.calibration_band(sample, alpha=alpha).thinned(BAND_POINTS)
     curve = cc.reliability_curve(sample, max_blocks=CURVE_BLOCKS)
-    points = _rows(band.prediction, band.lower, band.upper)
-    blocks = _rows(curve.low, curve.high, curve.fitted, curve.volume)
+    stated = sample.family.stated
+    points = _rows(*map(stated, (band.prediction, band.lower, band.upper)))
+    blocks = _rows(*map(stated, (curve.low, curve.high, curve.fitted)), curve.volume)
+    outside = (
+        replace(x, low=float(stated(np.array(x.low))), high=float(stated(np.array(x.high))))
+        for x in band.outside
+    )
     return Reliability(
         alpha,
         tuple(BandPoint(at, _number(lower), _number(upper)) for at, lower, upper in points),
         band.rejects,
-        tuple(band.outside),
+        tuple(outside),
         tuple(CurveBlock(*block) for block in blocks),
     )
 
@@ -114,11 +129,13 @@ def _prudence(
 
     The second value says why there is no verdict, or why it is only a guide.
     """
-    rates = sample.family.prediction_range == UNIT
+    rates = sample.family.rates
     if amount is None and not rates:
         return None, None
     if unit_hints(sample, has_volume=True):
         return None, "mix-up"
+    if model.sampled:
+        amount = None  # The amounts of a sample do not weigh the book.
     if model.null.shock:
         return None, "shock"
     if period is not None and model.null.overlap > 1:
@@ -134,7 +151,7 @@ def _prudence(
         return None, "fall"
     if found.verdict == "undecided":
         return found, None
-    if not rates:
+    if not (rates and sample.family.has_likelihood):
         return found, "tails"
     equal = [row for row in found.rows if (row.test, row.weighting) == (found.test, "equal")]
     by_amounts = found.verdict == "aggressive" and all(

@@ -50,6 +50,7 @@ class Auditor(Detector[Turn]):
         self.window = ("", "")
         self._samples: list[Sample] = []
         self._amounts: list[Floats] = []
+        self._biased = False
 
     @classmethod
     def is_wanted(cls, monitor: Monitor) -> bool:
@@ -57,6 +58,7 @@ class Auditor(Detector[Turn]):
 
     def update(self, turn: Turn) -> None:
         self._samples.append(turn.sample(self.monitor))
+        self._biased |= bool(turn.inspection.beyond.rows)
         self._amounts += [] if turn.inspection.amount is None else [turn.inspection.amount]
 
     def finish(self) -> None:
@@ -72,6 +74,7 @@ class Auditor(Detector[Turn]):
             amount=np.concatenate(self._amounts) if self._amounts else None,
             period=np.repeat(np.arange(len(sizes)), sizes) if monitor.columns.time else None,
             falling=falling,
+            biased=self._biased,
             progress=self.progress,
         )
         if audit.rejects:

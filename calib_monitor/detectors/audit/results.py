@@ -12,6 +12,7 @@ BAND_DOUBTS = {
     "distribution": "The band is only a guide here: it assumes that outcomes follow the "
     "family's distribution exactly, and these need not.",
     "dependence": "The band is only a guide here: it takes the rows as independent.",
+    "exposure": "The band is only a guide here: an event cuts its row's exposure short.",
     "rounding": "The band is only a guide here: it takes the rounded predictions as exact.",
 }
 PRUDENCE = {
@@ -23,6 +24,7 @@ _PRUDENCE_DOUBTS = {
     "mix-up": "Prudence is not judged, since the columns look mixed up.",
     "fall": "Prudence is not judged: the latest outcomes fall away, as immature ones do. Give the "
     "maturity, even if it is 0.",
+    "range": "Prudence is not judged, since rows were left out for their outcome.",
     "shock": "Prudence is not judged, since its tests allow for no shock.",
     "amounts": "The predictions look aggressive by amount, but not by number. That is only a "
     "guide: a few large amounts can cause it by chance.",
@@ -109,9 +111,9 @@ class Audit:
     prudence: tuple[PrudenceTest, ...]
     #: Of the prudence tests: "prudent", "aggressive" or "undecided".
     verdict: str | None
-    #: Why the band is only a guide: "dependence", "rounding" or "distribution".
+    #: Why the band is only a guide: a key of `BAND_DOUBTS`.
     band_doubt: str | None = None
-    #: Why prudence is not judged ("mix-up", "fall", "shock") or is a guide ("amounts", "tails").
+    #: Why prudence is not judged or is only a guide: a key of `_PRUDENCE_DOUBTS`.
     prudence_doubt: str | None = None
     #: The Gini's standard error.
     gini_error: float | None = None

@@ -18,6 +18,8 @@ from calib_monitor.numbers import INFINITE_LOG_E, finite, log_threshold
 from calib_monitor.periods import Period, now
 from calib_monitor.quality.hints import unit_hints
 from calib_monitor.quality.look import Look
+from calib_monitor.quality.recording import nil_sentence
+from calib_monitor.quality.screen import as_key
 from calib_monitor.store.epochs import Epoch, epoch_value, insert_rows, list_periods, update_epoch
 from calib_monitor.store.schema import periods
 
@@ -70,6 +72,9 @@ class Drift(Detector[Turn]):
         process.update(sample, label=turn.period.label)
         own = float(np.sum(sample.volume * sample.family.variance(sample.prediction)))
         common, dispersion = common_variance(self.monitor.null, sample), process.dispersion
+        (cut, excess), beyond = turn.inspection.cuts, len(turn.inspection.beyond.rows)
+        # Rows that were left out for their outcome bias the total from then on.
+        biased = beyond or any(step.beyond for step in self.steps.values())
         step = self.steps[turn.period] = Step(
             period=turn.period.label,
             rows=len(sample),
@@ -79,7 +84,10 @@ class Drift(Detector[Turn]):
             log_e=finite(process.log_e),
             log_e_ehl=finite(process.log_e_ehl),
             dispersion=dispersion,
-            **interval_fields(process.interval),
+            cut=cut,
+            excess=excess,
+            beyond=beyond,
+            **({} if biased else interval_fields(process.interval)),
         )
         read = {"totals": asdict(turn.totals), "set_aside": len(turn.inspection.set_aside)}
         self._unsaved.append(asdict(step) | read | {"start": turn.period.start})
@@ -117,6 +125,7 @@ class Drift(Detector[Turn]):
         lines = [
             # A tolerance, or watching one direction, can make such rows no evidence.
             impossible_sentence(turn.inspection.impossible_ids) * (step.log_e >= INFINITE_LOG_E),
+            nil_sentence(turn.inspection, as_key),
             alarm.finding.sentence if alarm.finding else "",
             *unit_hints(turn.sample(model), has_volume=bool(model.columns.exposure)),
             interval_sentence(step, model, drift=True),

@@ -35,6 +35,11 @@ def interval_sentence(found: _Bounded, model: Model, *, drift: bool = False) -> 
     """Empty where there is no interval. Beside a `drift`, it says why it may still hold 1."""
     if found.ae_low is None or found.ae_high is None:
         return ""
+    if not model.distribution.counts and _is_vague(found.ae_low, found.ae_high):
+        return (
+            "The rows are too few to tell the true actual / expected, since a few large outcomes "
+            "sway the total."
+        )
     confidence = f"{'about ' * bool(found.ae_approximate)}{percent(1 - model.alpha)}"
     diluted = drift and found.ae_low <= 1 <= found.ae_high
     return (
@@ -42,6 +47,10 @@ def interval_sentence(found: _Bounded, model: Model, *, drift: bool = False) -> 
         f"{confidence} confidence however often you look. "
         + (within_sentence(found, model.tolerance) or _DILUTED * diluted)
     ).strip()
+
+
+def _is_vague(low: float, high: float) -> bool:
+    return low < 1 < high and high > 3 * low and high - low > 1
 
 
 def within_sentence(found: _Bounded, tolerance: float) -> str:

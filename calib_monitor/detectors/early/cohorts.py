@@ -77,12 +77,15 @@ def open_cohorts(
     events = _known_by(rows.events, through)
     faults = _faults(events, str(monitor.outcome_time))
     rows, of_events = _so_far(rows, events, monitor, faults), set(faults.values())
-    inspections = inspect_periods(rows, batch, _without_outcome_checks(monitor))
+    inspections = inspect_periods(rows, batch, without_outcome_checks(monitor))
     nothing = unchecked(monitor.distribution, *np.empty((3, 0)))
     for position, (period, inspection) in enumerate(zip(batch, inspections, strict=True)):
         place = np.full(len(rows.period), -1)
         place[inspection.kept] = np.arange(len(inspection.kept))
-        own = rows.period[events.row] == position
+        own, merged = rows.period[events.row] == position, list(inspection.netted)
+        if monitor.outcomes:  # Each transaction of a policy has brought all of its events.
+            own &= ~np.isin(events.row, merged)
+        place[merged] = place[list(inspection.netted.values())]
         kept = own & (place[events.row] >= 0)
         ends = np.array([each.end for each in period.through(through)], "datetime64[D]")
         known_on = events.known_on[kept]
@@ -126,7 +129,7 @@ def _faults(events: Events, column: str) -> dict[int, str]:
     }
 
 
-def _without_outcome_checks(monitor: Monitor) -> Monitor:
+def without_outcome_checks(monitor: Monitor) -> Monitor:
     """The user's own expectations of outcomes are about complete ones."""
     outcomes = {monitor.columns.outcome, monitor.columns.outcome_time}
     kept = tuple(one for one in monitor.quality.expectations if not outcomes & set(one.columns))

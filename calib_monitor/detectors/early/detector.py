@@ -5,14 +5,16 @@ from typing import Any
 
 from sqlalchemy import Connection, update
 
+from calib_core.sequential.settlements import SettlementWarning
 from calib_monitor.config import Monitor
 from calib_monitor.detectors.base import Detector
-from calib_monitor.detectors.early.development import Development
+from calib_monitor.detectors.early.baseline import Baseline
 from calib_monitor.detectors.early.evidence import EarlyAlarm, EarlyEvidence
+from calib_monitor.detectors.early.inflation import SettlementEvidence
 from calib_monitor.detectors.early.results import (
-    APPROXIMATE_EARLY,
-    SPEED,
     EarlyStep,
+    as_development,
+    caveats,
     finding_sentence,
 )
 from calib_monitor.findings import in_force
@@ -39,9 +41,9 @@ class Early(Detector[CalendarTurn]):
     feed = "calendar"
     kind = Kind(
         "early",
-        "Ask whether events are now reported or booked faster or slower than before. If not, start "
-        "on a correction. Once it is live, start afresh from its first day with `calibwatch reset "
-        "{name} --from DATE`.",
+        "Ask whether events are now reported, booked or settled otherwise than before. If not, "
+        "start on a correction. Once it is live, start afresh from its first day with "
+        "`calibwatch reset {name} --from DATE`.",
         State.EARLY,
         "A calibrated model whose events become known at the usual speed raises this alert with "
         "chance at most α, however long it is watched in one epoch.",
@@ -49,8 +51,8 @@ class Early(Detector[CalendarTurn]):
 
     def __init__(self, look: Look) -> None:
         super().__init__(look)
-        #: None until its pattern is known.
-        self.evidence: EarlyEvidence | None = None
+        #: None until its pattern or its reference is known.
+        self.evidence: EarlyEvidence | SettlementEvidence | None = None
         #: Since the last commit.
         self.steps: dict[CalendarTurn, EarlyStep] = {}
 
@@ -62,15 +64,17 @@ class Early(Detector[CalendarTurn]):
         row = connection.execute(of_epoch(early_warnings, epoch)).first()
         if row and row.periods:
             require_same(epoch, row.settings, self.monitor.early_settings(), "early.")
-            self.evidence = EarlyEvidence.of(
-                self.monitor, Development(**row.development), row.state
-            )
+            if isinstance(known := as_development(row.development), Baseline):
+                warning = SettlementWarning.from_json(row.state)
+                self.evidence = SettlementEvidence(self.monitor, known, warning)
+            else:
+                self.evidence = EarlyEvidence.of(self.monitor, known, row.state)
 
     def update(self, turn: CalendarTurn) -> None:
         assert self.evidence is not None
         step = self.steps[turn] = self.evidence.settle(skip=turn.skip)
         if (alarm := self.evidence.alarm) and alarm.step is step:
-            self.notices.append(self._notice(alarm, self.evidence.approximate))
+            self.notices.append(self._notice(alarm, self.evidence))
 
     def save(self, connection: Connection, epoch: Epoch) -> None:
         values: dict[str, Any] = {"settings": self.monitor.early_settings()}
@@ -98,14 +102,15 @@ class Early(Detector[CalendarTurn]):
         insert_rows(connection, early_periods, epoch, rows)
         self.steps = {}
 
-    def _notice(self, alarm: EarlyAlarm, approximate: bool) -> Notice:
-        alpha = self.monitor.alpha
+    def _notice(self, alarm: EarlyAlarm, evidence: EarlyEvidence | SettlementEvidence) -> Notice:
+        alpha, known = self.monitor.alpha, evidence.development
+        other_cause, rests_on = caveats(known, approximate=evidence.approximate)
         lines = [
             finding_sentence(alarm.finding),
-            SPEED,
+            other_cause or str(known),
             f"The early evidence up to {alarm.step.period} is {format_evidence(alarm.step.log_e)}; "
             f"the threshold is {format_evidence(log_threshold(alpha))}. α is {alpha:g}.",
-            APPROXIMATE_EARLY * approximate,
+            rests_on,
         ]
         title = f"early warning in {alarm.period}"
         return Notice("early", "", alarm.period, title, lines, in_force(self.monitor))

@@ -56,7 +56,7 @@ class Development:
         return Envelope(np.array(self.low), np.array(self.pattern), np.array(self.high))
 
     def first_cohort(self, monitor: Monitor) -> Period:
-        return Period(date.fromisoformat(self.first), monitor.period)
+        return monitor.calendar.period_of(date.fromisoformat(self.first))
 
     def __str__(self) -> str:
         seasons = self.seasons

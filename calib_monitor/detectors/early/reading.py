@@ -63,7 +63,7 @@ class CohortReader:
     def _cohorts(self, rows: Rows, batch: list[Period]) -> Iterator[OpenCohort]:
         assert rows.events is not None
         events, wanted = rows.events, set(batch)
-        periods, known = divide(events.known_on, self.through.kind)
+        periods, known = divide(events.known_on, self.look.monitor.calendar)
         cells = pd.Series(events.count).groupby([rows.period[events.row], known]).sum()
         read = {
             (batch[cohort], periods[at] if at >= 0 else None): count

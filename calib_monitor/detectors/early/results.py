@@ -1,18 +1,22 @@
 """What the early warning finds and keeps, and what is said of it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from sqlalchemy import Connection, RowMapping, select
 
+from calib_monitor.detectors.early.baseline import Baseline
 from calib_monitor.detectors.early.development import Development
 from calib_monitor.findings import Finding
 from calib_monitor.notices import Topic
-from calib_monitor.numbers import format_evidence, log_threshold
+from calib_monitor.numbers import format_evidence, log_threshold, span
 from calib_monitor.store.epochs import Epoch, of_epoch
 from calib_monitor.store.records import Query, records
 from calib_monitor.store.schema import early_periods, early_warnings, holds
 
+#: So many calendar periods make up the index that is quoted.
+INDEX_PERIODS = 3
 SPEED = (
     "A change in the speed of reporting can also cause this warning. The drift alert on closed "
     "periods can confirm it later."
@@ -26,7 +30,12 @@ APPROXIMATE_EARLY = (
     "The guarantee is approximate, since it rests on a learned pattern, a dispersion or the "
     "distribution of shocks."
 )
+SINCE_REFERENCE = (
+    "It tests for a change since the reference, and not whether the predictions are right. The "
+    "guarantee is approximate, since the reference and the dispersion are estimates."
+)
 _SCOPES = {
+    "settled": "",
     "open": "All open business has moved, as with inflation or a recession.",
     "new": "Only the business written since then has moved, as with a new tariff or channel.",
     "unclear": "It is too soon to say whether all open business has moved, or only new business.",
@@ -35,18 +44,19 @@ _SCOPES = {
 
 @dataclass(frozen=True)
 class EarlyStep:
-    """The events of all open cohorts in one calendar period, and the early evidence after it."""
+    """One calendar period's events, or its settled claims' cost, and the evidence after it."""
 
     period: str
     actual: float
-    #: Under the pattern.
+    #: Under the pattern, or for like claims of the reference.
     expected: float
     log_e: float
 
 
 @dataclass(frozen=True)
 class EarlyFinding(Finding):
-    #: Whether all "open" business has moved, or only "new" business; or that is "unclear".
+    #: Whether all "open" business has moved, or only "new" business; or that is "unclear". For
+    #: amounts it is "settled".
     scope: str
 
 
@@ -83,7 +93,7 @@ class EarlyRecord:
     status: EarlyStatus
     settings: dict[str, Any]
     #: The pattern, its envelope and where they came from, once they are fixed.
-    development: Development | None
+    development: Development | Baseline | None
     approximate: bool
     history: tuple[EarlyStep, ...]
     vintages: tuple[Vintage, ...]
@@ -126,15 +136,38 @@ def load_early(connection: Connection, epoch: Epoch | None) -> EarlyRecord | Non
     return EarlyRecord(
         early_status(row, epoch.settings["alpha"]),
         row["settings"],
-        row["development"] and Development(**row["development"]),
+        row["development"] and as_development(row["development"]),
         row["approximate"],
         records(connection, EarlyStep, of_epoch(early_periods, epoch).order_by("start")),
         tuple(Vintage(**vintage) for vintage in row["vintages"] or ()),
     )
 
 
+def as_development(document: dict[str, Any]) -> Development | Baseline:
+    return Baseline(**document) if "clock" in document else Development(**document)
+
+
+def caveats(development: Development | Baseline | None, *, approximate: bool) -> tuple[str, str]:
+    """What else can cause a warning, and what its guarantee rests on."""
+    if isinstance(development, Baseline):
+        return "", SINCE_REFERENCE
+    return SPEED, APPROXIMATE_EARLY * approximate
+
+
 def finding_sentence(finding: EarlyFinding | None) -> str:
-    return f"{finding.sentence} {_SCOPES[finding.scope]}" if finding else ""
+    return f"{finding.sentence} {_SCOPES[finding.scope]}".strip() if finding else ""
+
+
+def index_sentence(history: Sequence[EarlyStep], baseline: Development | Baseline | None) -> str:
+    """The inflation index of the latest periods. Empty for counts."""
+    latest = [step for step in history if step.expected > 0][-INDEX_PERIODS:]
+    if not (latest and isinstance(baseline, Baseline)):
+        return ""
+    index = sum(step.actual for step in latest) / sum(step.expected for step in latest)
+    return (
+        f"In {span(latest[0].period, latest[-1].period)} the inflation index is {100 * index:.0f} "
+        f"against the reference, and {100 * index * baseline.level:.0f} against the predictions."
+    )
 
 
 def warning_sentence(period: str, finding: EarlyFinding | None) -> str:

@@ -53,6 +53,7 @@ def can_be_summed_up(cohort: OpenCohort, *, may_overlap: bool) -> bool:
     inspection = cohort.inspection
     return (
         inspection.unique
+        and not (inspection.netted or inspection.in_default)
         and len(inspection.set_aside) <= MOST_SET_ASIDE
         and (not may_overlap or cohort.count.sum() >= TELLING_EVENTS)
     )

@@ -15,7 +15,7 @@ from calib_monitor.detectors.early.results import load_early
 from calib_monitor.errors import ConfigError
 from calib_monitor.notices import Topic
 from calib_monitor.numbers import span
-from calib_monitor.periods import Period, now
+from calib_monitor.periods import now
 from calib_monitor.quality.causes import Cause
 from calib_monitor.quality.look import looking
 from calib_monitor.run.decisions.holds import Confirm, running_epochs
@@ -198,7 +198,7 @@ def _fate(
     except ConfigError as error:
         return False, f"{_ends(epoch)} It cannot finish its open periods: {error}."
     if not (left or epoch.version) and since and epoch.last_day:  # They may be still to load.
-        left = since.through(Period.containing(epoch.last_day, monitor.period).shifted(-1))
+        left = since.through(monitor.calendar.period_of(epoch.last_day).shifted(-1))
     if not left:
         return False, _ends(epoch)
     closes = monitor.calendar.closes_at(left[-1]).astimezone(monitor.calendar.zone).date()

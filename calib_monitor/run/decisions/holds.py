@@ -36,6 +36,11 @@ def accept(
         first = found[0][1]
         if skip and first.cause is Cause.UNDATED:
             raise InputError("rows without a time are in no period to skip; leave out --skip")
+        if first.cause is Cause.UNDEVELOPED and not skip:
+            raise InputError(
+                f"{first.period} cannot be accepted, since no verdict may rest on amounts that are "
+                f"still developing. {for_monitor(first.cause.cure, name)}"
+            )
         plan = _acceptance(name, found, skip=skip)
         if first.cause.is_assumption and not skip:
             confirm(plan, risky=True)

@@ -175,7 +175,7 @@ def test_yes_or_no_outcomes_in_a_file_may_be_blank_while_open(book):
         ({"early": {"pattern": [0.5, 0.2, 0.2, 0.1]}}, "must end at 1"),
         ({"early": {"pattern": "guess"}}, "must be learn, or a list"),
         ({"maturity": 0}, "needs a maturity"),
-        ({"family": "gamma"}, "for counts and yes-or-no"),
+        ({"family": "gamma"}, "cost of each single claim"),
         ({"outcomes": {"table": "c", "key": "id", "aggregate": "count"}}, "needs outcomes.time"),
         ({"period": "day", "maturity": "1 year", "early": True}, "choose a longer period"),
     ],
