@@ -49,7 +49,7 @@ def run_flow(config: Config, names: Sequence[str], as_of: date | None) -> Exit:
 def _status(outcome: Outcome) -> Exit:
     if outcome.error:
         return Exit.BAD_INPUT if outcome.mistake else Exit.FAILURE
-    if outcome.drift or outcome.early:
+    if outcome.drift or outcome.early or outcome.pocket:
         return Exit.MISCALIBRATED
     return Exit.HELD if outcome.held else Exit.NO_EVIDENCE
 

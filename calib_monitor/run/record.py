@@ -41,11 +41,12 @@ class Outcome:
     mistake: bool = False
     #: An early warning is unresolved.
     early: bool = False
+    pocket: bool = False
 
     def __str__(self) -> str:
         if self.error:
             return f"failed: {self.error}"
-        found = ["drift"] * self.drift + ["early warning"] * self.early
+        found = ["drift"] * self.drift + ["early warning"] * self.early + ["pocket"] * self.pocket
         found += [f"{self.held} is held"] * bool(self.held)
         return "; ".join(found) or "no evidence of drift"
 

@@ -53,6 +53,7 @@ def test_a_pocket_raises_one_alert_that_says_where_since_when_and_how_much(any_b
     assert "times the whole book's" in alert.body
     assert "more events" in alert.body
     assert any_book.status().state == "pocket"
+    assert any_book.run(8).pocket
 
 
 def test_a_later_different_pocket_is_told_too(found):
