@@ -131,6 +131,7 @@ def _record(
             drift="drift" in live,
             held=held,
             early="early" in live,
+            pocket="pocket" in live,
             error=None if error is None else str(error),
             mistake=isinstance(error, InputError),
         )
