@@ -15,6 +15,7 @@ from calib_app.commands import (
     check,
     dashboard,
     decide,
+    decisions,
     demo,
     export,
     history,
@@ -33,7 +34,7 @@ _PANELS = {
     "Start": [demo.demo, check.check, init.init, validate.validate, plan.plan],
     "Watch": [run.run, up.up, dashboard.dashboard, status.status, history.history],
     "Act": [decide.accept, decide.reset, decide.rebuild, decide.retire, recalibrate.recalibrate],
-    "Share": [report.report, export.export],
+    "Share": [report.report, decisions.decisions, export.export],
 }
 
 

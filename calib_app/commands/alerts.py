@@ -137,10 +137,11 @@ def _change(
 ) -> None:
     from calib_monitor.alerts.lifecycle import change_state
     from calib_monitor.store import open_store
-    from calib_monitor.store.decisions import current_user
+    from calib_monitor.store.decisions import Signature
 
+    signed = Signature.under(config, by, note)
     with open_store(config, create=False) as store, store.writing() as connection:
-        change_state(connection, alert, state, by=by or current_user(), note=note)
+        change_state(connection, alert, state, by=signed.by, note=note)
     say(f"Alert {alert} is {state}.")
 
 

@@ -41,14 +41,13 @@ def accept(
     Example: calibwatch accept home-severity --note "The missing rows were test policies"
     """
     from calib_monitor.run import decisions
-    from calib_monitor.store.decisions import current_user
+    from calib_monitor.store.decisions import Signature
 
     # A script that names the monitor has said all that there is to ask, but for a risk.
     confirm = _confirmation(yes, routine=not sys.stdin.isatty())
     config = load_config(config_path)
-    period = decisions.accept(
-        config, name, skip=skip, by=by or current_user(), note=note, confirm=confirm
-    )
+    by = Signature.under(config, by, note).by
+    period = decisions.accept(config, name, skip=skip, by=by, note=note, confirm=confirm)
     say(f"{period} is {'skipped' if skip else 'accepted'}.")
     _go_on(config_path, name, as_of, at_once=as_of is not None)
 
@@ -110,10 +109,11 @@ def retire(
     Example: calibwatch retire pd/leasing --note "The portfolio was sold"
     """
     from calib_monitor.run import decisions
-    from calib_monitor.store.decisions import Signature, current_user
+    from calib_monitor.store.decisions import Signature
 
-    signed = Signature(by or current_user(), note)
-    decisions.retire(load_config(config_path), name, epoch, signed, _confirmation(yes))
+    config = load_config(config_path)
+    signed = Signature.under(config, by, note)
+    decisions.retire(config, name, epoch, signed, _confirmation(yes))
     say(f"{name if epoch is None else f'Epoch {epoch}'} is retired.")
 
 
@@ -129,15 +129,16 @@ def _new_epoch(
     abandon: bool = False,
 ) -> None:
     from calib_monitor.run.decisions import new_epoch
-    from calib_monitor.store.decisions import current_user
+    from calib_monitor.store.decisions import Signature
 
+    config = load_config(config_path)
     epoch = new_epoch(
-        load_config(config_path),
+        config,
         name,
         reason,
         first_day=first_day and first_day.date(),
         abandon=abandon,
-        by=by or current_user(),
+        by=Signature.under(config, by, note).by,
         note=note,
         confirm=_confirmation(yes),
     )

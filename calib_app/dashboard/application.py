@@ -11,7 +11,7 @@ from starlette.exceptions import HTTPException
 from starlette.middleware.base import RequestResponseEndpoint
 from starlette.middleware.gzip import GZipMiddleware
 
-from calib_app.dashboard import api, metrics, views
+from calib_app.dashboard import api, metrics, record, views
 from calib_app.dashboard.guard import Guard
 from calib_app.dashboard.site import Site
 from calib_app.pages.rendering import render
@@ -47,7 +47,7 @@ def create_app(config: Config, *, host: str | None = None) -> FastAPI:
         redoc_url=None,
     )
     app.state.site = site
-    for routes in (api, metrics, views):
+    for routes in (api, metrics, record, views):
         app.include_router(routes.router)
     for kind in (HTTPException, RequestValidationError):
         app.add_exception_handler(kind, _failure)

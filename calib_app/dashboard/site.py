@@ -14,7 +14,7 @@ from calib_monitor.config import Config, load_config, near_miss
 from calib_monitor.errors import ConfigError
 from calib_monitor.queries.alerts import Alert, find_alert
 from calib_monitor.store import open_store
-from calib_monitor.store.decisions import WHO_LENGTH, current_user
+from calib_monitor.store.decisions import WHO_LENGTH, Signature, current_user
 from calib_monitor.store.epochs import NotFoundError
 from calib_monitor.store.members import one_monitor
 
@@ -56,6 +56,7 @@ class Site:
                 one_monitor(connection, self.config, name)
 
     def act(self, alert_id: int, action: Action, by: str, note: str | None) -> Alert:
+        Signature.under(self.config, by, note)
         with open_store(self.config, create=False) as store, store.writing() as connection:
             find_alert(connection, alert_id)
             state: Literal["acknowledged", "resolved"]

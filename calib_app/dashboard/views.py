@@ -70,7 +70,7 @@ def overview_page(
         shown.sort(key=lambda status: names.index(status.name))
         curves = recent_evidence(connection, shown)
     counts = Counter(one for entry in found for one in entry.states)
-    return _page(
+    return show(
         site,
         request,
         "overview",
@@ -101,7 +101,7 @@ def monitor_page(
     site.require(name)
     with site.reading() as connection:
         view = read_monitor_page(connection, site.config, name, epoch=epoch, audit=audit)
-    return _page(site, request, "monitor", view=view, chosen_epoch=epoch)
+    return show(site, request, "monitor", view=view, chosen_epoch=epoch)
 
 
 @router.get("/reports/{name:path}")
@@ -132,7 +132,7 @@ def alerts_page(
         pager = Pager(page, ALERTS_A_PAGE, alerts.count_alerts(connection, wanted))
         found = alerts.list_alerts(connection, wanted, limit=pager.size, offset=pager.offset)
     chosen = {"monitor": monitor, "kind": kind, "state": state}
-    return _page(
+    return show(
         site,
         request,
         "alerts",
@@ -169,6 +169,6 @@ def static_file(name: str) -> Response:
     return Response(asset(name), media_type=ASSETS[name], headers=headers)
 
 
-def _page(site: Site, request: Request, page: str, **values: Any) -> str:
+def show(site: Site, request: Request, page: str, **values: Any) -> str:
     reader = site.reader(request)
     return render(f"dashboard/{page}.html", site=site, page=page, reader=reader, **values)

@@ -96,6 +96,8 @@ class Config(Section):
     remind: Length | None = None
     dashboard: DashboardConfig = DashboardConfig()
     dask: SecretText | None = None
+    #: Every decision must say why.
+    require_notes: bool = False
     #: Settings that every monitor has, unless it gives its own.
     defaults: dict[str, Any] = Field(default_factory=dict, repr=False, exclude=True)
     monitors: dict[str, Entry]

@@ -2,11 +2,12 @@
 
 import getpass
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Self
 
 from sqlalchemy import Connection, insert
 
 from calib_core.errors import InputError
+from calib_monitor.config import Config
 from calib_monitor.periods import now
 from calib_monitor.store.schema import decisions
 
@@ -15,7 +16,9 @@ SYSTEM = "calibwatch"
 NOTE_LENGTH = 2000
 WHO_LENGTH = 100
 
-Action = Literal["acknowledge", "resolve", "accept", "skip", "reset", "rebuild", "retire"]
+Action = Literal[
+    "acknowledge", "resolve", "accept", "skip", "reset", "rebuild", "retire", "setting"
+]
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,13 @@ class Signature:
         for what, (text, limit) in texts.items():
             if len(text) > limit:
                 raise InputError(f"the {what} has {len(text):,} characters; the limit is {limit:,}")
+
+    @classmethod
+    def under(cls, config: Config, by: str | None, note: str | None) -> Self:
+        """By default it is the local user's."""
+        if config.require_notes and not (note or "").strip():
+            raise InputError("say why in a note, with --note: the config has `require_notes`")
+        return cls(by or current_user(), note)
 
     def after(self, words: str) -> str:
         return f"{words} {self.note or ''}".strip()
