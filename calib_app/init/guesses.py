@@ -196,8 +196,11 @@ def _keys(table: Table, numbers: dict[str, Floats]) -> dict[str, str]:
         if _has_days(table, name) and not (name in numbers and _words(name) <= {"prediction"})
     ]
     columns = {"time": dated[0]} if dated else {}
+    # A cancellation repeats the id of its policy.
+    signed = [x for x in _named("exposure", list(numbers)) if (numbers[x] < 0).any()]
+    policies = ~(table.numbers(signed[0]) < 0) if signed else np.ones(len(table), bool)
     for name in _named("id", table.names):
-        keys = pd.DataFrame({key: table.labels(key) for key in (name, *columns.values())})
+        keys = pd.DataFrame({key: table.labels(key) for key in (name, *columns.values())})[policies]
         fractional = name in numbers and not _whole(numbers[name])
         if name not in dated and not fractional and _mostly(~keys.duplicated()):
             return columns | {"id": name}

@@ -23,7 +23,8 @@ from calib_monitor.quality.causes import Cause, Hold
 from calib_monitor.quality.expectations import load_expectations
 from calib_monitor.quality.inspection import Inspection
 from calib_monitor.quality.look import Look, steadily
-from calib_monitor.quality.screen import Screen
+from calib_monitor.quality.recording import zeros_explain
+from calib_monitor.quality.screen import Screen, as_key
 from calib_monitor.secrets import describe
 from calib_monitor.sources.base import BadRow
 from calib_monitor.sources.parts import Selection, Sources, version_totals
@@ -171,6 +172,7 @@ class TriedPeriods(ClosedPeriods):
         self.last, self.history = last, History(look.monitor)
         self.periods: list[TriedPeriod] = []
         self.suggestions = Suggestions()
+        self._nil_expected = 0.0
         #: The first of each assumption that has failed.
         self.failed: dict[Cause, Hold] = {}
 
@@ -215,11 +217,17 @@ class TriedPeriods(ClosedPeriods):
             hold=hold,
         )
         self.periods.append(tried)
+        self._nil_expected += inspection.nil_expected * season
         return iter(())
 
     @property
     def hints(self) -> tuple[str, ...]:
-        return self.history.hints(has_volume=bool(self.monitor.columns.exposure))
+        actual, expected = (
+            sum(getattr(x, key) for x in self.periods) for key in ("actual", "expected")
+        )
+        nil = zeros_explain(actual, expected, self._nil_expected, as_key)
+        hints = self.history.hints(has_volume=bool(self.monitor.columns.exposure))
+        return (*hints, nil) if nil else hints
 
     @property
     def findings(self) -> tuple[str, ...]:

@@ -46,15 +46,21 @@ def _ratio(actual: float, expected: float) -> str:
 
 def nil_sentence(inspection: Inspection, spell: Spelling) -> str:
     """Empty unless the zeros that a severity left out would explain why it runs high."""
-    sample, zeros = inspection.sample, inspection.nil_expected
-    if not (sample and zeros) or sample.actual <= sample.expected:
+    if (sample := inspection.sample) is None:
         return ""
-    whole = sample.expected + zeros
-    if abs(np.log(sample.actual / whole)) > np.log(sample.actual / sample.expected) / 2:
+    return zeros_explain(sample.actual, sample.expected, inspection.nil_expected, spell)
+
+
+def zeros_explain(actual: float, expected: float, zeros: float, spell: Spelling) -> str:
+    """The same from totals. `zeros` is what was predicted for the outcomes of 0."""
+    whole = expected + zeros
+    if not (zeros > 0 and actual > expected > 0):
+        return ""
+    if abs(np.log(actual / whole)) > np.log(actual / expected) / 2:
         return ""
     return (
-        "Counting the outcomes of 0 would explain this finding: with them, actual / expected is "
-        f"{format_ratio(sample.actual, whole)} ({format_total(sample.actual)} against "
+        "Counting the outcomes of 0 would explain why outcomes run high: with them, actual / "
+        f"expected is {format_ratio(actual, whole)} ({format_total(actual)} against "
         f"{format_total(whole)}). If the model's mean takes in nil claims, set "
         f"{spell('outcome_range', 'any')}."
     )

@@ -153,13 +153,15 @@ def test_a_correction_of_sampled_rows_is_on_the_models_own_scale(cli, rng, tmp_p
     assert (refused.exit_code, "does not take exposure_until" in said(refused)) == (2, True)
 
 
-def test_nil_claims_are_named_before_the_finding(check, rng):
+def test_nil_claims_are_named_before_the_finding(check, rng, book, cli):
     mean = np.full(3000, 1000.0)
     frame = scored(mean, (rng.random(3000) < 0.7) * rng.gamma(3, mean / 2.1).round())
     text = said(check(frame, "gamma"))
     assert text.index("Counting the outcomes of 0 would explain") < text.index("Over ")
     found = totals(check(frame, "gamma", "--outcome-range", "any", "--json"))
     assert found == pytest.approx((frame.outcome.sum(), 3e6))
+    book.configure(columns=COLUMNS, family="gamma").load(frame)
+    assert "set `outcome_range: any`" in said(cli("validate", "-c", book.path))
 
 
 def test_heavy_tails_get_caps_in_place_of_an_interval(check, rng):
@@ -172,13 +174,14 @@ def test_heavy_tails_get_caps_in_place_of_an_interval(check, rng):
     assert "of the noise" in text
 
 
-def test_cancellations_are_netted_in_files_and_monitors(check, rng, book):
+def test_cancellations_are_netted_in_files_and_monitors(check, rng, book, cli, tmp_path):
     frame = scored(np.full(ROWS, 0.3), rng.poisson(0.27, ROWS), exposure=1.0)
     frame = pd.concat([frame, frame[::4].assign(exposure=-0.4, outcome=0)])
     assert "same id" in said(check(frame, "poisson", "--exposure", "exposure"))
     result = check(frame, "poisson", "--exposure", "exposure", "--id", "id", "--json")
     right = frame.outcome.sum(), 0.3 * frame.exposure.sum()
     assert totals(result) == pytest.approx(right)
+    assert "id id" in said(cli("init", tmp_path / "rows.csv", "-c", tmp_path / "guessed.yaml"))
     assert "netted" in json.loads(result.stdout)["notes"][0]
     columns = {"id": "id", "time": "date", "prediction": "prediction", "exposure": "exposure"}
     claims = frame.loc[frame.index.repeat(frame.outcome), ["id", "outcome"]].query("outcome > 0")
