@@ -20,6 +20,7 @@ from calib_app.commands import (
     export,
     history,
     init,
+    pack,
     plan,
     recalibrate,
     report,
@@ -34,7 +35,7 @@ _PANELS = {
     "Start": [demo.demo, check.check, init.init, validate.validate, plan.plan],
     "Watch": [run.run, up.up, dashboard.dashboard, status.status, history.history],
     "Act": [decide.accept, decide.reset, decide.rebuild, decide.retire, recalibrate.recalibrate],
-    "Share": [report.report, decisions.decisions, export.export],
+    "Share": [report.report, pack.pack, decisions.decisions, export.export],
 }
 
 

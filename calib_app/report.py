@@ -3,8 +3,12 @@
 import hashlib
 import platform
 import re
+import shlex
+from collections.abc import Callable
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from calib_app.pages.rendering import render
@@ -13,6 +17,7 @@ from calib_monitor.config import Config, Model
 from calib_monitor.files import replacing
 from calib_monitor.periods import now
 from calib_monitor.queries.monitor_page import MonitorPage, read_monitor_page
+from calib_monitor.queries.pack import Pack
 from calib_monitor.store import open_store
 from calib_monitor.store.epochs import NotFoundError
 
@@ -27,25 +32,29 @@ def write_monitor_report(
 ) -> None:
     with open_store(config, create=False) as store, store.reading() as connection:
         view = read_monitor_page(connection, config, name, epoch=epoch)
-    if path.suffix.lower() != ".xlsx":
-        _write(monitor_report(view), path)
-        return
-    from calib_app.workbook import report_sheets
-    from calib_monitor.files.spreadsheet import write_workbook
-
     _require_evidence(view)
-    write_workbook(report_sheets(view), path)
+    _write(path, lambda: monitor_report(view), lambda books: books.report_sheets(view))
 
 
 def write_check_report(result: "CheckResult", path: Path) -> None:
-    _write(_render("report/check.html", result.model, result=result), path)
+    html = partial(_render, "report/check.html", result.model, result=result)
+    _write(path, html, lambda books: books.check_sheets(result))
+
+
+def write_pack(pack: Pack, path: Path) -> None:
+    _write(path, lambda: pack_html(pack), lambda books: books.pack_sheets(pack))
+
+
+def pack_html(pack: Pack) -> str:
+    return render("report/pack.html", pack=pack, written_at=now())
 
 
 def _require_evidence(view: MonitorPage) -> None:
     if not view.has_evidence:
+        command = f"calibwatch run {shlex.quote(view.status.name)}"
         raise NotFoundError(
             f"{view.status.name} has no evidence to report yet; "
-            "`calibwatch run` counts every closed period"
+            f"`{command}` counts every closed period"
         )
 
 
@@ -77,6 +86,13 @@ def _render(template: str, model: Model, **values: Any) -> str:
     )
 
 
-def _write(html: str, path: Path) -> None:
+def _write(path: Path, html: Callable[[], str], sheets: Callable[[ModuleType], Any]) -> None:
+    """A page or a workbook, by the file's name. What workbooks need is slow to import."""
+    if path.suffix.lower() == ".xlsx":
+        from calib_app import workbook
+        from calib_monitor.files.spreadsheet import write_workbook
+
+        write_workbook(sheets(workbook), path)
+        return
     with replacing(path) as draft:
-        draft.write_text(html, encoding="utf-8", errors="replace")
+        draft.write_text(html(), encoding="utf-8", errors="replace")

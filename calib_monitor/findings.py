@@ -60,13 +60,17 @@ class Finding:
     high: float
     #: The same in an actuary's words.
     sentence: str
+    #: Of a mixed one: how far its parts are off, whose totals cancel, as a share of theirs.
+    miss: float | None = field(default=None, kw_only=True)
 
 
 def finding_of(found: Diagnosis | None) -> Finding | None:
     if found is None:
         return None
-    totals = found.actual, found.expected
-    return Finding(found.direction, str(found.start), *totals, found.low, found.high, str(found))
+    figures = found.actual, found.expected, found.low, found.high
+    expected = sum(abs(part.expected) for part in found.parts)
+    miss = sum(abs(x.actual - x.expected) for x in found.parts) / expected if expected else None
+    return Finding(found.direction, str(found.start), *figures, str(found), miss=miss)
 
 
 def as_finding(document: dict[str, Any] | None) -> Finding | None:

@@ -1,7 +1,7 @@
 """Numbers, times and lists as people read them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 
 from calib_monitor.periods import now
@@ -19,15 +19,18 @@ def log_threshold(alpha: float) -> float:
 
 
 def format_evidence(log_e: float) -> str:
-    """The e-value itself, such as 0.82, 1,250 or 3.1e412, which no float could hold."""
+    """The e-value itself, such as 0.82, 1,250 or 3.1 million, as far as anyone can picture it."""
     if abs(log_e) >= INFINITE_LOG_E:
         return "infinite" if log_e > 0 else "0"
-    exponent = log_e / math.log(10)
-    if -3 <= exponent < 6:
-        value = math.exp(log_e)
+    if log_e < math.log(0.001) - 1e-9:
+        return "below 0.001"
+    value = math.exp(min(log_e, 30))
+    if value < 999_999.5:
         return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
-    power = math.floor(exponent - math.log10(0.995))
-    return f"{10 ** (exponent - power):.1f}e{power}"
+    for word, size in (("million", 1e6), ("billion", 1e9)):
+        if value < 999.5 * size:
+            return f"{value / size:.3g} {word}"
+    return "over a trillion"
 
 
 def format_total(value: float) -> str:
@@ -72,7 +75,20 @@ def ago(moment: datetime) -> str:
 def figure(value: float | None) -> str:
     if value is None:
         return MISSING
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:#.3g}".rstrip(".")
+    if 0 < abs(value) < 1e-4 and abs(value) >= 1e-9:
+        return decimals(float(f"{value:.3g}"))
+    return f"{value:,.0f}" if 999.5 <= abs(value) < 1e15 else f"{value:#.3g}".rstrip(".")
+
+
+def merged_spans(ends: Iterable[tuple[float, float]]) -> list[str]:
+    """Ascending ranges, with those joined whose printed ends would meet."""
+    shown: list[list[str]] = []
+    for low, high in ends:
+        if shown and shown[-1][1] == figure(low):
+            shown[-1][1] = figure(high)
+        else:
+            shown.append([figure(low), figure(high)])
+    return [span(low, high) for low, high in shown]
 
 
 def p_value(value: float | None) -> str:

@@ -8,6 +8,7 @@ from calib_app.charts.heat_map import heat_table
 from calib_app.charts.inflation import inflation_chart
 from calib_app.charts.reliability import reliability_chart
 from calib_app.charts.sparkline import sparkline
+from calib_app.charts.strip import strip
 from calib_app.charts.timeline import timeline
 from calib_app.charts.totals import totals_chart
 from calib_app.charts.vintages import vintage_chart
@@ -22,6 +23,7 @@ __all__ = [
     "inflation_chart",
     "reliability_chart",
     "sparkline",
+    "strip",
     "timeline",
     "totals_chart",
     "vintage_chart",

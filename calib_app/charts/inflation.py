@@ -46,7 +46,7 @@ def inflation_chart(
     )
     layout = {
         "xaxis": chart.period_axis(labels),
-        "yaxis": chart.axis(),
+        "yaxis": chart.axis("Index"),
         "shapes": [chart.rule(100, chart.MUTED)],
     }
     return Chart("Inflation index by calendar period", caption, data, layout)

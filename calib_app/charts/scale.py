@@ -91,4 +91,4 @@ def _round_powers(end: float) -> Iterator[int]:
 
 
 def _label(power: int) -> str:
-    return format_evidence(power * math.log(10)) if -3 < power < 5 else f"1e{power}"
+    return format_evidence(power * math.log(10)) if -3 < power < 5 else f"10<sup>{power}</sup>"

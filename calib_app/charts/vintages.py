@@ -50,5 +50,8 @@ def vintage_chart(vintages: Sequence[Vintage]) -> Chart | None:
         "what the predictions imply if reporting is as slow or as fast as the margin allows. It "
         "leaves out chance, so single points may lie outside it: look for many on one side."
     )
-    layout = {"xaxis": chart.period_axis(labels), "yaxis": chart.axis(rangemode="tozero")}
+    layout = {
+        "xaxis": chart.period_axis(labels, title="Period of the prediction"),
+        "yaxis": chart.axis("Events so far", rangemode="tozero"),
+    }
     return Chart("Events so far by cohort", caption, data, layout)

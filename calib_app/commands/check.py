@@ -88,7 +88,8 @@ def check(
     decimal: options.Decimal = None,
     date_order: options.DateOrder = None,
     report: Annotated[
-        Path | None, typer.Option(metavar="OUT.html", help="Also write a report with charts.")
+        Path | None,
+        typer.Option(metavar="OUT.html", help="Also write a report, or for .xlsx a workbook."),
     ] = None,
     as_json: JsonOption = False,
 ) -> None:

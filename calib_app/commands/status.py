@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 _STYLES = {"alarm": "bold red", "warning": "bold yellow", "quiet": "", "fine": "green"}
 _HEADERS = [
     "Monitor",
+    "Light",
     "State",
     ">Evidence",
     ">Alert at",
@@ -70,6 +71,7 @@ def show_status(config: Config, names: Sequence[str] | None = None) -> None:
         say(indent(group[0].conditions[0].advice, "  "), "dim")
     if not alike:
         say("\nNo evidence of miscalibration.")
+    say("\n" + "\n".join(f"{x.name} is {x.light}. {x.light_reason}" for x in standings))
     if early := [f"{one.name}: {one.early.summary}" for one in standings if one.early]:
         say("\n" + "\n".join(early))
     for standing in standings:
@@ -109,6 +111,7 @@ def _row(standing: "Status") -> list[object]:
     states = ", ".join(dict.fromkeys(_label(standing, one.state) for one in standing.conditions))
     return [
         standing.name + f" ({standing.version})" * bool(standing.version),
+        plain(standing.light, _STYLES[standing.light.tone]),
         plain(states, _STYLES[standing.state.tone]),
         format_evidence(standing.log_e) if standing.periods else "-",
         format_evidence(standing.log_threshold),

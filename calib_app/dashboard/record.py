@@ -1,14 +1,17 @@
 """What a committee asks for: the record of decisions, and the pack."""
 
 from collections.abc import Sequence
+from datetime import date
 
-from fastapi import APIRouter, Request
+from fastapi import APIRouter, Request, Response
 from fastapi.responses import HTMLResponse
 
 from calib_app.dashboard.api import Page
 from calib_app.dashboard.site import CurrentSite
 from calib_app.dashboard.views import PageNumber, Pager, show
+from calib_app.report import pack_html
 from calib_monitor.queries import decisions
+from calib_monitor.queries.pack import read_pack
 
 DECISIONS_A_PAGE = 100
 
@@ -35,3 +38,11 @@ def decisions_page(
         pager = Pager(page, DECISIONS_A_PAGE, decisions.count_decisions(connection, names))
         found = decisions.list_decisions(connection, names, limit=pager.size, offset=pager.offset)
     return show(site, request, "decisions", decisions=found, pager=pager, monitor=monitor)
+
+
+@router.get("/pack", include_in_schema=False)
+def pack_file(site: CurrentSite, as_of: date | None = None, since: date | None = None) -> Response:
+    with site.reading() as connection:
+        pack = read_pack(connection, site.config, as_of=as_of, since=since)
+    download = {"Content-Disposition": f'attachment; filename="pack-{pack.day}.html"'}
+    return HTMLResponse(pack_html(pack), headers=download)

@@ -153,7 +153,7 @@ class CheckResult:
             return []
         last, period = self.steps[-1], alarm.step.period
         lines = [f"Known at the alert. {alarm.finding.sentence}"] if alarm.finding else []
-        lines.append(lookalike_sentence(alarm.looks_like, of_monitor=False))
+        lines.append(lookalike_sentence(alarm.looks_like))
         if last.period != period:
             known = diagnosis_sentence(period, self.finding, last.log_e, self.model.alpha)
             lines.append(f"Known now, after {last.period}. {known}")

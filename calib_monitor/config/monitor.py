@@ -73,6 +73,13 @@ class AuditConfig(Section):
     seed: int = Field(0, ge=0, lt=2**31)
 
 
+class Change(Section):
+    """Who edited a monitor's settings last, and why."""
+
+    by: Name = Field(max_length=100)
+    note: str = Field(max_length=2000)
+
+
 class Monitor(Model):
     source: SourceConfig
     columns: Columns
@@ -88,6 +95,9 @@ class Monitor(Model):
     features: Names = ()
     early: EarlyConfig | None = None
     quality: Quality = Quality()
+    #: An error of this share matters. It sets the traffic light, and no alert.
+    materiality: float = Field(0.1, gt=0, lt=1)
+    changed: Change | None = None
     audit: AuditConfig = AuditConfig()
     schedule: Cron | None = None
     notify: Channels = ()

@@ -68,6 +68,8 @@ class AlertFilter:
     id: int | None = None
     #: Of the `monitor`, if it is a group.
     members: Sequence[str] = ()
+    #: With it come the monitor's unresolved alerts of any epoch.
+    epoch_id: int | None = None
 
     def __post_init__(self) -> None:
         if self.kind is not None and self.kind not in KINDS:
@@ -164,6 +166,8 @@ def _matching(wanted: AlertFilter | None) -> Query:
     if wanted.monitor is not None:
         members = monitors.c.name.in_(wanted.members)
         query = query.where((monitors.c.name == wanted.monitor) | members)
+    if wanted.epoch_id is not None:
+        query = query.where((alerts.c.epoch_id == wanted.epoch_id) | (alerts.c.state != "resolved"))
     for column, value in (
         (alerts.c.kind, wanted.kind),
         (alerts.c.id, wanted.id),

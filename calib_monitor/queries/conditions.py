@@ -7,6 +7,7 @@ from datetime import datetime
 from calib_monitor.alerts.kinds import KINDS, NO_LONGER_LIVE, advice_for, for_monitor
 from calib_monitor.alerts.lifecycle import StoredAlert
 from calib_monitor.detectors.early.results import EarlyStatus, warning_sentence
+from calib_monitor.detectors.estimates import Estimate
 from calib_monitor.findings import MOST_NAMED, diagnosis_sentence
 from calib_monitor.notices import State, Topic
 from calib_monitor.numbers import (
@@ -77,6 +78,7 @@ class Facts:
     holds: Sequence[StoredHold]
     alerts: Sequence[StoredAlert]
     revisions: Sequence[Revision]
+    estimates: Sequence[Estimate]
 
     @property
     def live(self) -> bool:

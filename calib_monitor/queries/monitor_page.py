@@ -5,6 +5,7 @@ from typing import Any
 
 from sqlalchemy import Connection
 
+from calib_monitor.alerts.kinds import KINDS
 from calib_monitor.config import Config, Model, Monitor
 from calib_monitor.detectors.audit.detector import list_audits, load_audit
 from calib_monitor.detectors.audit.results import Audit, AuditSummary
@@ -14,7 +15,8 @@ from calib_monitor.detectors.early.results import EarlyRecord, load_early
 from calib_monitor.detectors.pockets.results import PocketRecord, load_pockets
 from calib_monitor.detectors.segments.levels import SegmentLevel, list_levels
 from calib_monitor.detectors.stability.indices import StabilityRecord, load_stability
-from calib_monitor.queries.alerts import Alert, AlertFilter, count_alerts, list_alerts
+from calib_monitor.queries.alerts import Alert, AlertFilter, list_alerts
+from calib_monitor.queries.decisions import Decision, list_decisions
 from calib_monitor.queries.runs import Run, list_runs
 from calib_monitor.queries.status import Status, overview
 from calib_monitor.store.epochs import Epoch, StoredPeriod, find_epoch, list_epochs, list_periods
@@ -30,7 +32,6 @@ from calib_monitor.store.quality import (
 )
 
 LATEST_RUNS = 10
-LATEST_ALERTS = 50
 LATEST_SET_ASIDE = 100
 
 
@@ -52,8 +53,9 @@ class MonitorPage:
     revisions: tuple[Revision, ...]
     set_aside: tuple[SetAside, ...]
     set_aside_count: int
+    #: All of the epoch's and all that are unresolved, the weightiest kind first.
     alerts: list[Alert]
-    alert_count: int
+    decisions: tuple[Decision, ...]
     runs: tuple[Run, ...]
     early: EarlyRecord | None
     comparisons: tuple[ChallengerStep, ...]
@@ -62,6 +64,15 @@ class MonitorPage:
     @property
     def has_evidence(self) -> bool:
         return bool(self.periods or (self.early and self.early.history))
+
+    @property
+    def own_alerts(self) -> list[Alert]:
+        return [alert for alert in self.alerts if self.epoch and alert.epoch == self.epoch.number]
+
+    @property
+    def findings(self) -> list[Alert]:
+        """The epoch's alerts that are about the model, and not about its data."""
+        return [alert for alert in self.own_alerts if KINDS[alert.kind].promise]
 
     @property
     def ended(self) -> bool:
@@ -97,6 +108,7 @@ def read_monitor_page(
     chosen = find_epoch(connection, name, status.epoch if epoch is None else epoch)
     summaries = list_audits(connection, chosen)
     period = audit or (summaries[-1].period if summaries else None)
+    raised = list_alerts(connection, AlertFilter(name, epoch_id=chosen.id if chosen else None))
     return MonitorPage(
         monitor=config.monitor(name),
         status=status,
@@ -112,8 +124,8 @@ def read_monitor_page(
         revisions=list_revisions(connection, chosen),
         set_aside=list_set_aside(connection, chosen, limit=LATEST_SET_ASIDE),
         set_aside_count=count_set_aside(connection, chosen),
-        alerts=list_alerts(connection, AlertFilter(name), limit=LATEST_ALERTS),
-        alert_count=count_alerts(connection, AlertFilter(name)),
+        alerts=sorted(raised, key=lambda alert: (list(KINDS).index(alert.kind), alert.id)),
+        decisions=list_decisions(connection, [name]),
         runs=list_runs(connection, name, limit=LATEST_RUNS),
         early=load_early(connection, chosen),
         comparisons=list_comparisons(connection, chosen),

@@ -1,4 +1,4 @@
-"""Where every monitor stands, read in a number of queries that does not grow with them."""
+"""Where every monitor stands."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -6,53 +6,33 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime
 
 from sqlalchemy import (
-    ColumnElement,
     Connection,
-    RowMapping,
-    Table,
-    and_,
-    exists,
-    func,
     select,
     true,
 )
 
-from calib_monitor.alerts.lifecycle import UNRESOLVED, StoredAlert
 from calib_monitor.config import Config, Monitor
-from calib_monitor.detectors.early.results import EarlyStatus, early_standings, early_status
+from calib_monitor.detectors.early.results import EarlyStatus
+from calib_monitor.detectors.estimates import Estimate
 from calib_monitor.findings import Finding
 from calib_monitor.notices import State, Topic
 from calib_monitor.numbers import log_threshold
 from calib_monitor.periods import now
-from calib_monitor.queries.conditions import Condition, Facts, Sums, conditions_of, own_state
+from calib_monitor.queries.conditions import Condition, Facts, conditions_of, own_state
+from calib_monitor.queries.facts import CURRENT, facts_now
+from calib_monitor.queries.lights import Light, light_of, open_estimates
+from calib_monitor.queries.past import facts_at
 from calib_monitor.queries.runs import Run
 from calib_monitor.queries.schedule import Due, next_due
-from calib_monitor.store.epochs import EPOCHS, Epoch
 from calib_monitor.store.members import members_of
-from calib_monitor.store.quality import Revision, StoredHold
-from calib_monitor.store.records import Query, grouped, record
 from calib_monitor.store.schema import (
-    alerts,
-    audits,
-    early_warnings,
     epochs,
-    holds,
     monitors,
     periods,
-    pocket_searches,
-    revisions,
-    runs,
-    segments,
 )
 
 #: How many periods the overview's small curves show.
 RECENT_PERIODS = 60
-
-#: An epoch that has finished its periods may leave a finding to be seen.
-_TELLING = epochs.c.ended_at.is_(None) | epochs.c.id.in_(
-    select(alerts.c.epoch_id).where(alerts.c.state != "resolved").correlate(None)
-)
-_CURRENT = and_(epochs.c.monitor_id == monitors.c.id, epochs.c.ended_at.is_(None))
 
 
 @dataclass(frozen=True)
@@ -114,6 +94,10 @@ class Status:
     version: str | None = None
     #: The live ones first.
     versions: tuple[VersionStatus, ...] = ()
+    light: Light = Light.GREY
+    light_reason: str = ""
+    #: Of the unresolved findings on live models.
+    estimates: tuple[Estimate, ...] = ()
 
     @property
     def needs_attention(self) -> bool:
@@ -135,50 +119,27 @@ def overview(
     *,
     at: datetime | None = None,
     epoch: int | None = None,
+    past: datetime | None = None,
 ) -> list[Status]:
     """The config's monitors, or those named, worst first. Those that never ran are included.
 
     A group stands for its members. `epoch` shows a monitor by that one, if it is still open.
+    `past` gives the record as it stood then.
     """
     chosen = members_of(connection, config, names)
     among = monitors.c.name.in_(chosen) if names else true()
-    queries = (
-        _epochs(among),
-        _last_runs(among),
-        _early(),
-        _holds(),
-        UNRESOLVED,
-        _current(revisions),
+    known = (
+        {name: facts_at(connection, name, past) for name in chosen}
+        if past
+        else facts_now(connection, chosen, among)
     )
-    found, ran, warned, held, raised, revised = (
-        grouped(connection, query.add_columns(monitors.c.name).where(among), "name")
-        for query in queries
-    )
-    at = at or now()
+    at = past or at or now()
     configured_at = _written_at(config) or at
     statuses = []
-    for name in chosen:
-        run, facts = next((record(Run, row) for row in ran[name]), None), []
-        stored: Sequence[RowMapping | None] = found[name]
-        for own in stored or [None]:
-            warnings, holding, alerted, changed = (
-                [row for row in rows[name] if row["epoch_id"] == (own and own["id"])]
-                for rows in (warned, held, raised, revised)
-            )
-            facts.append(
-                Facts(
-                    Epoch.of(own) if own else None,
-                    record(Sums, own) if own and own["periods"] else Sums(),
-                    run,
-                    next((early_status(row, row["settings"]["alpha"]) for row in warnings), None),
-                    [record(StoredHold, row) for row in holding],
-                    [record(StoredAlert, row) for row in alerted],
-                    [record(Revision, row) for row in changed],
-                )
-            )
+    for name, (facts, unresolved) in known.items():
         facts.sort(key=lambda one: _precedence(one, epoch))
-        due = _due(config.monitor(name), run, configured_at)
-        statuses.append(_status(config, name, facts, len(raised[name]), due, at))
+        due = _due(config.monitor(name), facts[0].run, configured_at)
+        statuses.append(_status(config, name, facts, unresolved, due, at))
     return sorted(statuses, key=urgency)
 
 
@@ -187,7 +148,7 @@ def recent_evidence(connection: Connection, shown: Sequence[Status]) -> dict[str
     names = {status.name: status.epoch for status in shown}
     query = (
         select(monitors.c.name, epochs.c.number, periods.c.log_e)
-        .join_from(monitors, epochs, _CURRENT)
+        .join_from(monitors, epochs, CURRENT)
         .join(periods)
         .where(periods.c.position > epochs.c.periods - RECENT_PERIODS, monitors.c.name.in_(names))
         .order_by(periods.c.epoch_id, periods.c.position)
@@ -197,62 +158,6 @@ def recent_evidence(connection: Connection, shown: Sequence[Status]) -> dict[str
         if number == names[name]:
             curves.setdefault(name, []).append(log_e)
     return curves
-
-
-def _epochs(among: ColumnElement[bool]) -> Query:
-    sums = (
-        select(
-            periods.c.epoch_id,
-            func.max(periods.c.position).label("last"),
-            func.min(periods.c.expected).label("least_expected"),
-            *(func.sum(periods.c[name]).label(name) for name in ("rows", "actual", "expected")),
-        )
-        .select_from(periods.join(epochs).join(monitors))
-        .where(_TELLING, among)
-        .group_by(periods.c.epoch_id)
-        .subquery()
-    )
-    last = and_(periods.c.epoch_id == epochs.c.id, periods.c.position == sums.c.last)
-    segment_alarm = exists().where(segments.c.epoch_id == epochs.c.id, segments.c.alarmed)
-    pocket_alarm = exists().where(
-        pocket_searches.c.epoch_id == epochs.c.id, pocket_searches.c.alarmed
-    )
-    last_audit = select(audits.c.log_e).where(audits.c.epoch_id == epochs.c.id)
-    return (
-        EPOCHS.add_columns(
-            *sums.c["rows", "actual", "expected", "least_expected"],
-            *periods.c["period", "log_e", "ae_low", "ae_high", "ae_approximate"],
-            segment_alarm.label("segment_alarm"),
-            pocket_alarm.label("pocket_alarm"),
-            last_audit.order_by(audits.c.id.desc()).limit(1).label("audit_log_e"),
-        )
-        .where(_TELLING)
-        .outerjoin(sums, sums.c.epoch_id == epochs.c.id)
-        .outerjoin(periods, last)
-    )
-
-
-def _current(table: Table) -> Query:
-    return select(table).join_from(monitors, epochs, _CURRENT).join(table)
-
-
-def _holds() -> Query:
-    return _current(holds).where(holds.c.decision.is_(None)).order_by(holds.c.topic != Topic.MAIN)
-
-
-def _early() -> Query:
-    query = early_standings().add_columns(epochs.c.settings, early_warnings.c.epoch_id)
-    return query.join(epochs).join(monitors, _CURRENT)
-
-
-def _last_runs(among: ColumnElement[bool]) -> Query:
-    latest = (
-        select(func.max(runs.c.id))
-        .join_from(runs, monitors)
-        .where(among)
-        .group_by(runs.c.monitor_id)
-    )
-    return select(runs).join_from(runs, monitors).where(runs.c.id.in_(latest))
 
 
 def _written_at(config: Config) -> datetime | None:
@@ -302,6 +207,7 @@ def _status(
     settings = epoch.settings if epoch else dict(monitor)
     missed = due if due and at > due.missed_after else None
     conditions = conditions_of(name, facts, known[1:], missed.at if missed else None)
+    light, reason = light_of(known, conditions, monitor.materiality)
     return Status(
         name=name,
         state=conditions[0].state,
@@ -336,6 +242,9 @@ def _status(
         group=config.group_of(name),
         version=epoch.version if epoch else None,
         versions=tuple(_versions(known)),
+        light=light,
+        light_reason=reason,
+        estimates=tuple(x for one in known if one.live for x in open_estimates(one)),
     )
 
 

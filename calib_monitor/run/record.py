@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import datetime
 from typing import Any
 
@@ -13,16 +13,18 @@ from calib_monitor.alerts import messages
 from calib_monitor.alerts.channels import Channel, channels_for
 from calib_monitor.alerts.lifecycle import AlertBook
 from calib_monitor.config import Config
+from calib_monitor.detectors.estimates import read_estimates
 from calib_monitor.errors import ConfigError
 from calib_monitor.notices import AllClear, Notice
 from calib_monitor.periods import now
 from calib_monitor.run.loop import advance, audit_window
+from calib_monitor.run.settings import record_changes
 from calib_monitor.store import open_store
 from calib_monitor.store.decisions import SYSTEM
-from calib_monitor.store.epochs import find_epoch, list_epochs, lock_monitor
+from calib_monitor.store.epochs import Epoch, find_epoch, list_epochs, lock_monitor
 from calib_monitor.store.members import members_of
 from calib_monitor.store.quality import current_holds
-from calib_monitor.store.schema import periods, runs
+from calib_monitor.store.schema import monitors, periods, runs
 
 
 @dataclass(frozen=True)
@@ -135,6 +137,7 @@ def _record(
             error=None if error is None else str(error),
             mistake=isinstance(error, InputError),
         )
+        record_changes(connection, config, name, monitor_id)
         connection.execute(
             insert(runs).values(
                 monitor_id=monitor_id,
@@ -144,9 +147,28 @@ def _record(
                 outcome="failed" if error else "held" if held else "ok",
                 periods=outcome.periods,
                 message=outcome.error or (held and f"{held} is held"),
+                epochs=_left(alerts, name, own),
             )
         )
     return outcome
+
+
+def _left(book: AlertBook, name: str, own: list[Epoch]) -> dict[str, Any]:
+    """By open epoch, what `queries.past` cannot rebuild from the times of other records."""
+    found, raised = read_estimates(book.connection, monitors.c.name == name), book.unresolved()
+    estimates = [x for x in found[name] if any(x.is_behind(a.kind, a.subject) for a in raised)]
+    return {
+        str(epoch.number): {
+            "role": epoch.role,
+            "stale_period": epoch.stale_period,
+            "diagnosis": asdict(epoch.diagnosis)
+            if epoch.diagnosis and epoch.alarm_period
+            else None,
+            "estimates": [asdict(x) for x in estimates if x.epoch == epoch.number],
+        }
+        for epoch in own
+        if not epoch.ended_at
+    }
 
 
 def _channels(config: Config, name: str) -> list[Channel]:

@@ -197,9 +197,13 @@ def counted_periods(
     return {epoch.period(row.start): Totals(**row.totals) for row in reversed(rows)}
 
 
-def list_periods(connection: Connection, epoch: Epoch | None) -> tuple[StoredPeriod, ...]:
-    """Oldest first."""
-    return records(connection, StoredPeriod, of_epoch(periods, epoch).order_by(periods.c.position))
+def list_periods(
+    connection: Connection, epoch: Epoch | None, until: datetime | None = None
+) -> tuple[StoredPeriod, ...]:
+    """Oldest first: all, or those that were counted by a moment."""
+    query = of_epoch(periods, epoch).order_by(periods.c.position)
+    counted = query.where(periods.c.stored_at <= until) if until else query
+    return records(connection, StoredPeriod, counted)
 
 
 def require_same(

@@ -97,6 +97,7 @@ monitors = _table(
     "monitors",
     Column("name", Words, nullable=False, unique=True),
     _required("created_at", Moment),
+    Column("settings", _Document),  # As the last run found them, without secrets.
     Column("retired_from", Date),  # No rows are expected from this day on.
 )
 
@@ -423,4 +424,5 @@ runs = _table(
     _required("outcome", Text),  # ok, held or failed
     _required("periods", Integer),
     Column("message", Words),
+    Column("epochs", _Document),  # What later runs overwrite, as this one left it.
 )

@@ -99,7 +99,9 @@ def _add_pockets() -> None:
 
 def _allow_open_epochs() -> None:
     """Several at once, each with alerts of its own."""
+    op.add_column("monitors", sa.Column("settings", sa.JSON()))
     op.add_column("monitors", sa.Column("retired_from", sa.Date()))
+    op.add_column("runs", sa.Column("epochs", sa.JSON()))
     op.add_column("epochs", sa.Column("version", sa.Text()))
     op.add_column("epochs", sa.Column("role", sa.String(20), nullable=False, server_default="lead"))
     for name in ("last_day", "seen_from", "seen_to"):

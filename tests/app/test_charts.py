@@ -59,7 +59,12 @@ def test_the_scale_keeps_order_and_leaves_the_threshold_visible(log_es):
 def test_every_tick_stands_where_its_value_would(log_es):
     scale = EvidenceScale.covering(log_es, THRESHOLD)
     for height, label in scale.ticks():
-        lead, _, power = label.replace(",", "").replace("infinite", "inf").partition("e")
+        lead, _, power = (
+            re.sub("10<sup>(.*)</sup>", r"1e\1", label)
+            .replace(",", "")
+            .replace("infinite", "inf")
+            .partition("e")
+        )
         log_e = math.log(float(lead)) + int(power or 0) * math.log(10)
         assert scale.height(log_e) == pytest.approx(height)
 
@@ -76,7 +81,7 @@ def test_ordinary_evidence_is_on_a_plain_log_scale():
 def test_evidence_beyond_any_float_plots():
     chart = charts.evidence_chart(steps(0, 1000, INFINITE_LOG_E), 0.05, "2015-02", None)
     figure = checked(chart)
-    assert figure.data[0].text[1:] == ("Evidence: 2.0e434", "Evidence: infinite")
+    assert figure.data[0].text[1:] == ("Evidence: over a trillion", "Evidence: infinite")
     assert figure.layout.yaxis.ticktext[-1] == "infinite"
     assert "compressed" in chart.caption
 

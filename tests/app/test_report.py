@@ -13,6 +13,7 @@ from calib_monitor.detectors.audit.battery import run_audit
 from calib_monitor.detectors.audit.results import PrudenceTest
 from calib_monitor.sources.base import BadRow
 from tests.pipeline import policies
+from tests.stored import write_config
 
 
 def content(path):
@@ -103,5 +104,5 @@ def test_prudence_tests_that_are_undefined_leave_gaps(tmp_path):
 
 
 @pytest.mark.parametrize(("name", "stem"), [("../a b/ü", "a-b-ü"), ("???", "monitor")])
-def test_any_monitor_gives_a_safe_file_name(name, stem):
-    assert file_name(name) == f"{stem}-report.html"
+def test_any_monitor_gives_a_safe_file_name(tmp_path, name, stem):
+    assert file_name(write_config(tmp_path, {name: {}}), name) == f"{stem}-report.html"

@@ -73,7 +73,6 @@ def test_a_long_table_keeps_its_ends_and_its_trouble(book, validate):
     ("top", "monitor", "message"),
     [
         ({}, {"segments": "regoin"}, "did you mean 'region'"),
-        ({}, {"segments": "id"}, "at most 200 are allowed"),
         ({}, {"source": {"url": "${NO_SUCH_URL}", "table": "t"}}, "NO_SUCH_URL"),
         ({}, {"quality": {"expectations": {"type": "expect_much"}}}, "no expectation"),
         ({"notify": [f"nope://{PASSWORD}"]}, {}, "notify.0 is not a URL"),

@@ -11,9 +11,9 @@ from calib_monitor.numbers import finite, format_evidence
         (0, "1"),
         (math.log(0.82), "0.82"),
         (math.log(1250), "1,250"),
-        (math.log(9.99e6), "1.0e7"),
-        (math.log(3.1) + 412 * math.log(10), "3.1e412"),
-        (math.log(2e-9), "2.0e-9"),
+        (math.log(9.99e6), "9.99 million"),
+        (math.log(3.1) + 412 * math.log(10), "over a trillion"),
+        (math.log(2e-9), "below 0.001"),
         (finite(math.inf), "infinite"),
     ],
 )

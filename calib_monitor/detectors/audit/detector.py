@@ -36,7 +36,8 @@ class Auditor(Detector[Turn]):
     feed = "window"
     kind = Kind(
         "audit",
-        "Read the reliability diagram to see which predictions are off.",
+        "The latest rows, taken together, contradict the predictions. `calibwatch recalibrate "
+        "--monitor {name}` shows whether a correction would have helped.",
         State.AUDIT,
         "A calibrated model fails one audit with chance at most α. Over many audits those chances "
         "add up.",

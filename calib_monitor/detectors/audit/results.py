@@ -6,7 +6,7 @@ from datetime import datetime
 
 from calib_core import Excursion
 from calib_monitor.findings import MOST_NAMED
-from calib_monitor.numbers import listing, log_threshold, span
+from calib_monitor.numbers import listing, log_threshold, merged_spans, span
 
 BAND_DOUBTS = {
     "distribution": "The band is only a guide here: it assumes that outcomes follow the "
@@ -36,10 +36,10 @@ PRUDENCE_TESTS = {
     "jeffreys": "Jeffreys",
     "binomial": "Binomial",
     "vasicek": "Binomial, Vasicek-adjusted",
-    "basic": "Basic",
-    "basic_normal": "Basic, normal",
-    "expanded": "Expanded variance",
-    "expanded_normal": "Expanded, normal",
+    "basic": "Bootstrap of the mean",
+    "basic_normal": "Normal approximation",
+    "expanded": "Bootstrap, with a wider variance",
+    "expanded_normal": "Normal, with a wider variance",
 }
 
 
@@ -167,7 +167,7 @@ def outside_sentence(ranges: Sequence[Excursion]) -> str:
     """Where the diagonal leaves the calibration band. Empty where it never does."""
     parts = []
     for too_high, side in ((False, "too low"), (True, "too high")):
-        found = [span(f"{r.low:.3g}", f"{r.high:.3g}") for r in ranges if r.too_high == too_high]
+        found = merged_spans((r.low, r.high) for r in ranges if r.too_high == too_high)
         if found:
             parts.append(f"{side} at {listing(found, MOST_NAMED)}")
     return f"The calibration band shows predictions {', and '.join(parts)}." if parts else ""

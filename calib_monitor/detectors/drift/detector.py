@@ -52,6 +52,7 @@ class Drift(Detector[Turn]):
         #: Oldest first.
         self.steps: dict[Period, Step] = {}
         self.alarm: Alarm | None = None
+        self._name = ""
         self._unsaved: list[dict[str, Any]] = []
 
     @classmethod
@@ -63,6 +64,7 @@ class Drift(Detector[Turn]):
         return finding_of(self.process.diagnosis())
 
     def resume(self, connection: Connection, epoch: Epoch) -> None:
+        self._name = epoch.monitor
         if state := epoch_value(connection, epoch, "state"):
             self.process = EProcess.from_json(state)
             self.steps = {epoch.period(x.start): x for x in list_periods(connection, epoch)}
@@ -129,7 +131,7 @@ class Drift(Detector[Turn]):
             alarm.finding.sentence if alarm.finding else "",
             *unit_hints(turn.sample(model), has_volume=bool(model.columns.exposure)),
             interval_sentence(step, model, drift=True),
-            lookalike_sentence(alarm.looks_like),
+            lookalike_sentence(alarm.looks_like, self._name),
         ]
         rests_on = basis(step.log_e, log_threshold(model.alpha), model, self.process.approximate)
         return Notice("drift", "", step.period, f"drift found in {step.period}", lines, rests_on)

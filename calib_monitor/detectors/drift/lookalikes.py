@@ -1,5 +1,6 @@
 """What the periods that raised an alert could be, other than a lasting change."""
 
+import shlex
 from collections.abc import Mapping
 from typing import Literal
 
@@ -46,6 +47,7 @@ def looks_like(steps: Mapping[Period, Step], model: Model) -> Lookalike | None:
     return "spike" if spike and not allowed else None
 
 
-def lookalike_sentence(found: Lookalike | None, *, of_monitor: bool = True) -> str:
-    estimated = of_monitor and found in ("seasons", "swings", "both")
-    return _WORDS[found] + " `calibwatch validate` estimates them." * estimated if found else ""
+def lookalike_sentence(found: Lookalike | None, monitor: str = "") -> str:
+    estimated = bool(monitor) and found in ("seasons", "swings", "both")
+    command = f" `calibwatch validate {shlex.quote(monitor)}` estimates them."
+    return _WORDS[found] + command * estimated if found else ""

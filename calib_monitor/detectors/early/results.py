@@ -10,7 +10,7 @@ from calib_monitor.detectors.early.baseline import Baseline
 from calib_monitor.detectors.early.development import Development
 from calib_monitor.findings import Finding
 from calib_monitor.notices import Topic
-from calib_monitor.numbers import format_evidence, log_threshold, span
+from calib_monitor.numbers import format_evidence, format_ratio, format_total, log_threshold, span
 from calib_monitor.store.epochs import Epoch, of_epoch
 from calib_monitor.store.records import Query, records
 from calib_monitor.store.schema import early_periods, early_warnings, holds
@@ -158,6 +158,24 @@ def finding_sentence(finding: EarlyFinding | None) -> str:
     return f"{finding.sentence} {_SCOPES[finding.scope]}".strip() if finding else ""
 
 
+def then_sentence(finding: EarlyFinding | None) -> str:
+    """For a later reader, who must not take its figures for today's."""
+    return f"The figures are those of that time. {finding_sentence(finding)}" if finding else ""
+
+
+def since_sentence(status: EarlyStatus, history: Sequence[EarlyStep]) -> str:
+    """Today's figures, from where the drift was thought to start."""
+    start = status.diagnosis.start if status.diagnosis else status.alarm_period or ""
+    if not (steps := [step for step in history if step.period >= start]):
+        return ""
+    actual, expected = sum(x.actual for x in steps), sum(x.expected for x in steps)
+    return (
+        f"Now, over all open business in {span(steps[0].period, steps[-1].period)}, actual / "
+        f"expected is {format_ratio(actual, expected)} ({format_total(actual)} against "
+        f"{format_total(expected)})."
+    )
+
+
 def index_sentence(history: Sequence[EarlyStep], baseline: Development | Baseline | None) -> str:
     """The inflation index of the latest periods. Empty for counts."""
     latest = [step for step in history if step.expected > 0][-INDEX_PERIODS:]
@@ -171,7 +189,7 @@ def index_sentence(history: Sequence[EarlyStep], baseline: Development | Baselin
 
 
 def warning_sentence(period: str, finding: EarlyFinding | None) -> str:
-    return f"Early warning in {period}. {finding_sentence(finding)}".strip()
+    return f"Early warning in {period}. {then_sentence(finding)}".strip()
 
 
 def standing(

@@ -103,7 +103,7 @@ def test_astronomical_evidence_prints(tmp_path, client_for):
         one.drifted([0, 1, 1000, INFINITE_LOG_E])
     client = client_for(config)
     assert "infinite" in words(client.get("/"))
-    assert "2.0e434" in words(client.get("/monitors/m"))
+    assert "over a trillion" in words(client.get("/monitors/m"))
     assert client.get("/api/monitors").json()[0]["log_e"] == INFINITE_LOG_E
 
 
