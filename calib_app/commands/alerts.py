@@ -21,6 +21,7 @@ from calib_monitor.config import Config, load_config
 from calib_monitor.errors import ConfigError
 
 if TYPE_CHECKING:
+    from calib_monitor.alerts.lifecycle import AlertState
     from calib_monitor.queries.alerts import Alert
 
 app = typer.Typer()
@@ -43,7 +44,7 @@ def alerts(
     ] = None,
     json: JsonOption = False,
 ) -> None:
-    """List alerts, the unresolved first; or acknowledge, resolve and test them.
+    """List alerts, the unresolved first; or acknowledge, resolve, reopen and test them.
 
     Example: calibwatch alerts --state unresolved
     """
@@ -97,6 +98,21 @@ def resolve(
     _change(_load(context, config), alert, "resolved", by, note)
 
 
+@app.command()
+def reopen(
+    context: typer.Context,
+    alert: IdArgument,
+    config: ConfigOption = DEFAULT_CONFIG,
+    note: NoteOption = None,
+    by: ByOption = None,
+) -> None:
+    """Open an alert that a person has resolved. Both steps stay on record.
+
+    Example: calibwatch alerts reopen 3 --note "The refit is not live yet"
+    """
+    _change(_load(context, config), alert, "open", by, note)
+
+
 @app.command("test")
 def trial(
     context: typer.Context,
@@ -131,7 +147,7 @@ def _load(context: typer.Context, config: Path) -> Config:
 def _change(
     config: Config,
     alert: int,
-    state: Literal["acknowledged", "resolved"],
+    state: "AlertState",
     by: str | None,
     note: str | None,
 ) -> None:
@@ -141,8 +157,12 @@ def _change(
 
     signed = Signature.under(config, by, note)
     with open_store(config, create=False) as store, store.writing() as connection:
-        change_state(connection, alert, state, by=signed.by, note=note)
-    say(f"Alert {alert} is {state}.")
+        before = change_state(connection, alert, state, by=signed.by, note=note)
+    if before.moves_to(state):
+        say(f"Alert {alert} is {state}.")
+    else:
+        outcome = "Your note was added." if (note or "").strip() else "Nothing was changed."
+        say(f"Alert {alert} is {before.state} already. {outcome}")
 
 
 def _row(alert: "Alert") -> list[object]:

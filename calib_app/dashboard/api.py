@@ -6,10 +6,11 @@ from typing import Annotated, Literal, TypeVar
 from urllib.parse import quote
 
 from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, ConfigDict, Field
 
-from calib_app.dashboard.site import Action, CurrentSite
+from calib_app.dashboard.site import CurrentReader, CurrentSite
 from calib_core.errors import CalibwatchError
+from calib_monitor.alerts.lifecycle import STATE_AFTER, AlertAction, change_state
 from calib_monitor.config import AlertKind
 from calib_monitor.detectors.audit import detector as audits
 from calib_monitor.detectors.audit.results import Audit, AuditSummary
@@ -55,6 +56,8 @@ class Paging:
 
 
 class Remark(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
     note: str | None = None
     by: str | None = Field(None, max_length=WHO_LENGTH)
 
@@ -208,8 +211,16 @@ def list_alerts(
 
 @router.post("/api/alerts/{alert_id}/{action}")
 def change_alert(
-    site: CurrentSite, request: Request, alert_id: int, action: Action, remark: Remark | None = None
+    site: CurrentSite,
+    reader: CurrentReader,
+    alert_id: int,
+    action: AlertAction,
+    remark: Remark | None = None,
 ) -> alerts.Alert:
-    """Acknowledge or resolve an alert."""
+    """Acknowledge, resolve or reopen an alert. If that comes too late, only the note is added."""
     remark = remark or Remark()
-    return site.act(alert_id, action, remark.by or site.reader(request), remark.note)
+    signed = site.sign(reader, remark.by, remark.note)
+    with site.store() as store, store.writing() as connection:
+        alerts.find_alert(connection, alert_id)
+        change_state(connection, alert_id, STATE_AFTER[action], by=signed.by, note=signed.note)
+        return alerts.find_alert(connection, alert_id)

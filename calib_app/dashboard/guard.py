@@ -1,24 +1,21 @@
-"""Who may ask: the Host header, the token, and the site that an action comes from."""
+"""Who may ask: the Host header, who is there, and the site that an action comes from."""
 
-import base64
-import hmac
 import ipaddress
 import socket
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Self
 from urllib.parse import urlsplit
 
 from fastapi import HTTPException, Request
 
+from calib_app.dashboard.readers import Reader, Readers
 from calib_monitor.config import DashboardConfig
 from calib_monitor.errors import ConfigError
 
 #: Addresses that stand for every interface, each with one at which the machine reaches itself.
 WILDCARDS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 LARGEST_BODY = 64 * 1024
-
-_CHALLENGE = {"WWW-Authenticate": 'Basic realm="calibwatch", charset="UTF-8"'}
 
 
 @dataclass(frozen=True)
@@ -27,45 +24,42 @@ class Guard:
     #: It listens beyond loopback.
     exposed: bool
     public_site: str | None
-    token: str | None = field(repr=False)
+    readers: Readers
 
     @classmethod
     def for_host(cls, settings: DashboardConfig, host: str) -> Self:
         exposed = not _is_loopback(host)
-        token = settings.token.reveal("dashboard.token") if settings.token else None
-        if (exposed or settings.token) and not token:
+        readers = Readers.of(settings)
+        if exposed and not readers.guarded:
             raise ConfigError(
                 f"the dashboard needs a token to listen on {host}; put "
                 '`dashboard: {token: "${CALIBWATCH_TOKEN}"}` in the config, and set that variable '
                 "to a long random text"
             )
-        public = urlsplit(settings.public_url or "")
+        public = urlsplit("")
+        with suppress(ValueError):
+            public = urlsplit(settings.public_url or "")
         if settings.public_url and not public.hostname:
             raise ConfigError("dashboard.public_url must start with http:// or https://")
         names = {host, public.hostname or host, *settings.allowed_hosts}
         if exposed:
             names.add(socket.gethostname())
-        return cls(frozenset(map(str.lower, names)), exposed, public.netloc.lower() or None, token)
+        site = public.netloc.lower() or None
+        return cls(frozenset(map(str.lower, names)), exposed, site, readers)
 
-    def admit(self, request: Request, *, public: bool) -> None:
-        """Raise the refusal, if there is one. A `public` path needs no token."""
+    def admit(self, request: Request, *, public: bool) -> Reader:
+        """Who is there, or else the refusal. A `public` path needs no token."""
         if not self._expects(request.headers.get("host", "")):
             raise HTTPException(
                 400,
                 "The dashboard does not answer to this host name. If it should, add the name to "
-                "`dashboard.allowed_hosts` in the config, and restart it.",
+                "`dashboard.allowed_hosts` in the config.",
             )
-        if self.token and not public:
-            _, offered = credentials(request)
-            if not hmac.compare_digest(offered.encode(), self.token.encode()):
-                raise HTTPException(
-                    401,
-                    "Sign in with your own name, and the dashboard's token as the password. "
-                    "Programs send `Authorization: Bearer TOKEN`.",
-                    _CHALLENGE,
-                )
+        reader = Reader("anyone", may_act=False) if public else self.readers.identify(request)
         if request.method not in ("GET", "HEAD"):
+            reader.require_owner()
             self._admit_action(request)
+        return reader
 
     def _expects(self, header: str) -> bool:
         """A hostile site can point a name of its own at this machine, but never a number."""
@@ -90,18 +84,6 @@ class Guard:
             raise HTTPException(411, "State the request's length in Content-Length.")
         if int(headers.get("content-length", 0)) > LARGEST_BODY:
             raise HTTPException(413, "The request is too large; shorten the note.")
-
-
-def credentials(request: Request) -> tuple[str, str]:
-    """The name and the token that a request offers. Either may be empty."""
-    scheme, _, value = request.headers.get("authorization", "").partition(" ")
-    if scheme.lower() == "bearer":
-        return "", value.strip()
-    if scheme.lower() == "basic":
-        with suppress(ValueError):
-            name, _, token = base64.b64decode(value).decode().partition(":")
-            return name, token
-    return "", ""
 
 
 def _address(name: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:

@@ -1,29 +1,32 @@
-"""The pages, and the forms on them."""
+"""The pages."""
 
 import math
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 from urllib.parse import quote
 
-from fastapi import APIRouter, Form, HTTPException, Query, Request, Response
+from fastapi import APIRouter, HTTPException, Query, Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 
-from calib_app.dashboard.site import Action, CurrentSite, Site
+from calib_app.dashboard.site import CurrentSite, Site
 from calib_app.pages.rendering import ASSETS, asset, render
 from calib_app.report import file_name, monitor_report
 from calib_monitor.alerts.kinds import KINDS
+from calib_monitor.alerts.lifecycle import closed_for_good
 from calib_monitor.notices import State
 from calib_monitor.periods import now
 from calib_monitor.queries import alerts
 from calib_monitor.queries.listing import listing
 from calib_monitor.queries.monitor_page import read_monitor_page
 from calib_monitor.queries.status import overview, recent_evidence
-from calib_monitor.store.decisions import WHO_LENGTH
 from calib_monitor.store.members import members_of
 
 MONITORS_A_PAGE = 50
 ALERTS_A_PAGE = 50
+#: Unicode does not take these apart.
+_STROKED = str.maketrans("øłđı", "oldi")
 
 PageNumber = Annotated[int, Query(ge=1)]
 
@@ -56,13 +59,13 @@ def overview_page(
     site: CurrentSite,
     request: Request,
     q: str = "",
-    state: State | Literal[""] = "",
+    state: State | None = None,
     page: PageNumber = 1,
 ) -> str:
-    config, words, at = site.config, q.casefold().split(), now()
+    config, words, at = site.config, _folded(q).split(), now()
     with site.reading() as connection:
         entries = listing(connection, config, at)
-        found = [e for e in entries if all(w in f"{e.name} {e.family}".casefold() for w in words)]
+        found = [e for e in entries if all(w in _folded(f"{e.name} {e.family}") for w in words)]
         matching = [entry.name for entry in found if not state or state in entry.states]
         pager = Pager(page, MONITORS_A_PAGE, len(matching))
         names = matching[pager.offset : pager.offset + pager.size]
@@ -84,7 +87,7 @@ def overview_page(
         curves=curves,
         pager=pager,
         q=q,
-        state=state,
+        state=state or "",
     )
 
 
@@ -105,10 +108,12 @@ def monitor_page(
 
 
 @router.get("/reports/{name:path}")
-def report_file(site: CurrentSite, name: str, epoch: int | None = None) -> Response:
+def report_file(
+    site: CurrentSite, name: str, epoch: int | None = None, audit: str | None = None
+) -> Response:
     site.require(name)
     with site.reading() as connection:
-        view = read_monitor_page(connection, site.config, name, epoch=epoch)
+        view = read_monitor_page(connection, site.config, name, epoch=epoch, audit=audit)
     download = {
         "Content-Disposition": f"attachment; filename*=UTF-8''{quote(file_name(site.config, name))}"
     }
@@ -121,7 +126,7 @@ def alerts_page(
     request: Request,
     monitor: str = "",
     kind: str = "",
-    state: alerts.StateChoice | Literal[""] = "",
+    state: alerts.StateChoice | None = None,
     page: PageNumber = 1,
 ) -> str:
     with site.reading() as connection:
@@ -131,34 +136,19 @@ def alerts_page(
         )
         pager = Pager(page, ALERTS_A_PAGE, alerts.count_alerts(connection, wanted))
         found = alerts.list_alerts(connection, wanted, limit=pager.size, offset=pager.offset)
+        closed = closed_for_good(connection, [alert.id for alert in found])
     chosen = {"monitor": monitor, "kind": kind, "state": state}
     return show(
         site,
         request,
         "alerts",
         alerts=found,
+        closed=closed,
         pager=pager,
         chosen=chosen,
         names=sorted({*names, *site.config.monitors}),
         kinds=KINDS,
     )
-
-
-@router.post("/alerts/{alert_id}/{action}")
-def change_alert(
-    site: CurrentSite,
-    request: Request,
-    alert_id: int,
-    action: Action,
-    note: Annotated[str, Form()] = "",
-    by: Annotated[str, Form(max_length=WHO_LENGTH)] = "",
-    back: Annotated[str, Form()] = "",
-) -> Response:
-    site.act(alert_id, action, by.strip() or site.reader(request), note.strip())
-    # Only a page of this site may be gone back to.
-    if not back.startswith((site.link("alerts"), site.link("monitors", ""))):
-        back = site.link("alerts")
-    return RedirectResponse(f"{back}#alert-{alert_id}", 303)
 
 
 @router.get("/static/{name}")
@@ -170,5 +160,11 @@ def static_file(name: str) -> Response:
 
 
 def show(site: Site, request: Request, page: str, **values: Any) -> str:
-    reader = site.reader(request)
-    return render(f"dashboard/{page}.html", site=site, page=page, reader=reader, **values)
+    common = {"reader": request.state.reader, "told": request.query_params.get("told")}
+    return render(f"dashboard/{page}.html", site=site, page=page, **common, **values)
+
+
+def _folded(text: str) -> str:
+    """Without case or accents, so that zurich finds Zürich."""
+    letters = unicodedata.normalize("NFKD", text).casefold()
+    return "".join(x for x in letters if not unicodedata.combining(x)).translate(_STROKED)

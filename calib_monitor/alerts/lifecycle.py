@@ -5,24 +5,37 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import TYPE_CHECKING, Literal
 
-from sqlalchemy import Connection, insert, select, true, update
+from sqlalchemy import Connection, case, exists, insert, select, true, update
 
 from calib_core.errors import InputError
 from calib_monitor.alerts.kinds import KINDS, NO_LONGER_LIVE, advice_for, for_monitor, promise
 from calib_monitor.config import AlertKind
 from calib_monitor.notices import AllClear, Notice, Topic
 from calib_monitor.periods import now
-from calib_monitor.store.decisions import NOTE_LENGTH, SYSTEM, Signature, record_decision
+from calib_monitor.store.decisions import NOTE_LENGTH, SYSTEM, Action, Signature, record_decision
+from calib_monitor.store.epochs import lock_monitor
 from calib_monitor.store.records import records
-from calib_monitor.store.schema import LARGEST_ID, alert_changes, deliveries, epochs, monitors
+from calib_monitor.store.schema import (
+    LARGEST_ID,
+    alert_changes,
+    alerts,
+    deliveries,
+    epochs,
+    holds,
+    monitors,
+)
 from calib_monitor.versions import Role
 
 if TYPE_CHECKING:  # Apprise is slow to import, and changing a state does not need it.
     from calib_monitor.alerts.channels import Channel
-from calib_monitor.store.decisions import Action
-from calib_monitor.store.schema import alerts
 
 AlertState = Literal["open", "acknowledged", "resolved"]
+AlertAction = Literal["acknowledge", "resolve", "reopen"]
+STATE_AFTER: dict[AlertAction, AlertState] = {
+    "acknowledge": "acknowledged",
+    "resolve": "resolved",
+    "reopen": "open",
+}
 
 
 @dataclass(frozen=True)
@@ -53,6 +66,10 @@ class StoredAlert:
             return NO_LONGER_LIVE
         return for_monitor(advice_for(self.kind, self.topic, self.cause), self.monitor)
 
+    def moves_to(self, state: AlertState) -> bool:
+        """Only reopening leaves `resolved`, and nothing else leads back to `open`."""
+        return state != self.state and (self.state == "resolved") == (state == "open")
+
 
 ALERTS = (
     select(
@@ -68,25 +85,76 @@ ALERTS = (
 UNRESOLVED = ALERTS.where(alerts.c.state != "resolved").order_by(alerts.c.id)
 
 
-def change_state(
-    connection: Connection,
-    alert_id: int,
-    state: Literal["acknowledged", "resolved"],
-    *,
-    by: str,
-    note: str | None = None,
-) -> None:
-    """A person acknowledges or resolves an alert. Doing so again only adds the note."""
-    signed, query = Signature(by, note), select(alerts).filter_by(id=alert_id).with_for_update()
-    if not (alert := 0 < alert_id <= LARGEST_ID and connection.execute(query).first()):
+def lock_alert(connection: Connection, alert_id: int) -> StoredAlert:
+    """It takes its monitor's lock, under which runs and resets change alerts too."""
+    query = ALERTS.where(alerts.c.id == alert_id)
+    if not (found := 0 < alert_id <= LARGEST_ID and records(connection, StoredAlert, query)):
         raise InputError(f"there is no alert {alert_id}; `calibwatch alerts` lists them")
-    if alert.state == "resolved" != state:
+    lock_monitor(connection, found[0].monitor)
+    return records(connection, StoredAlert, query.with_for_update(of=alerts))[0]
+
+
+def change_state(
+    connection: Connection, alert_id: int, state: AlertState, *, by: str, note: str | None = None
+) -> StoredAlert:
+    """A person acknowledges, resolves or reopens an alert. Returns it as it was.
+
+    Where that is done already or comes too late, only the note is added.
+    """
+    signed, alert = Signature(by, (note or "").strip() or None), lock_alert(connection, alert_id)
+    action: Action = "note"
+    if alert.moves_to(state):
+        if state == "open":
+            require_reopenable(connection, alert_id)
+        _set_state(connection, alert_id, state, by, signed.note)
+        action = next(key for key, after in STATE_AFTER.items() if after == state)
+    elif signed.note:
+        _record(connection, alert_id, alert.state, by, signed.note)
+    elif alert.state == "resolved" != state:
         raise InputError(f"alert {alert_id} is resolved already")
-    _set_state(connection, alert_id, state, by, note)
-    action: Action = "resolve" if state == "resolved" else "acknowledge"
-    record_decision(
-        connection, alert.monitor_id, action, f"alert {alert_id}: {alert.title}", signed
+    else:
+        return alert
+    monitor_id = connection.execute(select(alerts.c.monitor_id).filter_by(id=alert_id)).scalar_one()
+    record_decision(connection, monitor_id, action, f"alert {alert_id}: {alert.title}", signed)
+    return alert
+
+
+def require_reopenable(connection: Connection, alert_id: int) -> None:
+    if reason := closed_for_good(connection, [alert_id]).get(alert_id):
+        raise InputError(f"alert {alert_id} cannot be reopened, since {reason}")
+
+
+def closed_for_good(connection: Connection, ids: Sequence[int]) -> dict[int, str]:
+    """Those of these alerts that would say something untrue if reopened, each with the reason."""
+    own, twin, change = alerts.c, alerts.alias().c, alert_changes.c
+    reason = case(
+        (epochs.c.ended_at.is_not(None), "its epoch has ended"),
+        (
+            exists().where(
+                change.alert_id == own.id, change.state == "resolved", change.changed_by == SYSTEM
+            ),
+            "a run found its cause gone or changed",
+        ),
+        (
+            exists().where(
+                twin.state != "resolved",
+                twin.epoch_id.is_not_distinct_from(own.epoch_id),
+                *(twin[key] == own[key] for key in ("monitor_id", "kind", "subject")),
+            ),
+            "a newer alert says the same",
+        ),
+        (
+            (own.kind == "quality")
+            & own.cause.is_not(None)
+            & ~exists().where(
+                holds.c.decision.is_(None),
+                *(holds.c[key] == own[key] for key in ("epoch_id", "topic", "cause")),
+            ),
+            "its period is no longer held",
+        ),
     )
+    query = ALERTS.with_only_columns(own.id, reason).where(own.id.in_(ids), own.state == "resolved")
+    return {alert_id: words for alert_id, words in connection.execute(query) if words}
 
 
 def queue(connection: Connection, alert_id: int, channel: str, occasion: str) -> None:

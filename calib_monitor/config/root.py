@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
@@ -75,6 +75,19 @@ class Entry(Monitor):
         return usual | {"overrides": {_text(k): _merged(usual, x) for k, x in overrides.items()}}
 
 
+class DashboardUser(Section):
+    role: Literal["viewer", "owner"] = "viewer"
+    #: Without one, they come in through the proxy.
+    token: SecretText | None = None
+
+
+class DashboardProxy(Section):
+    """One that signs people in. It proves itself with the token, and names them in the header."""
+
+    token: SecretText
+    user_header: str = Field("X-Forwarded-User", pattern=r"^[A-Za-z0-9_-]+$")
+
+
 class DashboardConfig(Section):
     host: Name = "127.0.0.1"
     port: int = Field(8050, ge=0, le=65535)
@@ -82,7 +95,19 @@ class DashboardConfig(Section):
     public_url: Name | None = None
     #: Further names by which it is reached, such as a container's.
     allowed_hosts: Names = ()
+    #: The one that a team shares. Its holders may act, under whatever name they give.
     token: SecretText | None = None
+    users: dict[Name, DashboardUser] = Field(default_factory=dict)
+    proxy: DashboardProxy | None = None
+
+    @model_validator(mode="after")
+    def _users_can_come_in(self) -> Self:
+        for name, user in self.users.items():
+            if not (name.isprintable() and len(name) <= NAME_LENGTH):
+                raise ValueError(f"users: a name has up to {NAME_LENGTH} printable characters")
+            if not (user.token or self.proxy):
+                raise ValueError(f"users.{name} needs a token, since no proxy signs people in")
+        return self
 
     @property
     def address(self) -> str:

@@ -17,7 +17,16 @@ NOTE_LENGTH = 2000
 WHO_LENGTH = 100
 
 Action = Literal[
-    "acknowledge", "resolve", "accept", "skip", "reset", "rebuild", "retire", "setting"
+    "acknowledge",
+    "resolve",
+    "reopen",
+    "note",
+    "accept",
+    "skip",
+    "reset",
+    "rebuild",
+    "retire",
+    "setting",
 ]
 
 
@@ -33,12 +42,16 @@ class Signature:
         for what, (text, limit) in texts.items():
             if len(text) > limit:
                 raise InputError(f"the {what} has {len(text):,} characters; the limit is {limit:,}")
+            if any("\ud800" <= letter <= "\udfff" for letter in text):
+                raise InputError(f"the {what} has a broken character; write it in UTF-8")
 
     @classmethod
     def under(cls, config: Config, by: str | None, note: str | None) -> Self:
         """By default it is the local user's."""
         if config.require_notes and not (note or "").strip():
-            raise InputError("say why in a note, with --note: the config has `require_notes`")
+            raise InputError(
+                "say why in a note, since the config has `require_notes`; a command takes --note"
+            )
         return cls(by or current_user(), note)
 
     def after(self, words: str) -> str:

@@ -98,6 +98,32 @@ def test_errors_are_json(client, path, status):
     assert response.json()["detail"]
 
 
+@pytest.mark.parametrize(
+    "path", ["alerts?monitor=&kind=&state=", "monitors/motor/history?epoch=&limit="]
+)
+def test_a_blank_parameter_is_one_not_given(client, path):
+    assert client.get(f"/api/{path}").json() == client.get(f"/api/{path.split('?')[0]}").json()
+
+
+@pytest.mark.parametrize(
+    ("body", "cure"),
+    [
+        ('{"notes": "Seen"}', "did you mean 'note'?"),
+        (r'{"note": "\ud800"}', "broken character"),
+        (r'{"by": "\ud800"}', "broken character"),
+        (r'{"\ud800": ""}', "broken character"),
+        ("{", "not valid JSON"),
+    ],
+)
+def test_a_wrong_body_changes_nothing(client, body, cure):
+    headers = {"Content-Type": "application/json"}
+    response = client.post("/api/alerts/1/resolve", content=body, headers=headers)
+    assert response.is_client_error
+    assert cure in response.json()["detail"]
+    assert client.post("/alerts/1/resolve", data={"notes": "Seen"}).status_code == 422
+    assert client.get("/api/decisions").json() == []
+
+
 def test_the_openapi_document_types_every_answer(client):
     document = client.get("/openapi.json").json()
     assert {"/api/monitors", "/api/monitors/{name}/history", "/api/alerts"} < set(document["paths"])

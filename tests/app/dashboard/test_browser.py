@@ -22,7 +22,14 @@ QUIET = [
     "--no-proxy-server",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
-PAGES = ["/", "/alerts", "/monitors/loan-default", "/monitors/home-severity"]
+PAGES = [
+    "/",
+    "/alerts",
+    "/decisions",
+    "/decide/reset/loan-default",
+    "/monitors/loan-default",
+    "/monitors/home-severity",
+]
 
 expect.set_options(timeout=PATIENCE * 200)
 
@@ -76,9 +83,10 @@ def expect_drawn(page, charts):
 
 def test_from_the_overview_to_acknowledging_the_drift(page):
     page.goto("/")
-    expect(page.get_by_role("heading", level=1)).to_have_text("3 of 4 monitors need attention")
+    expect(page.get_by_role("heading", level=1)).to_have_text("4 of 6 monitors need attention")
     worst = page.locator("tbody tr").first
-    expect(worst.locator(".badge")).to_have_text("Drift")
+    expect(worst.locator(".badge")).to_have_text("Red")
+    expect(worst.locator(".states")).to_contain_text("Drift")
     page.get_by_role("link", name="motor-frequency").click()
 
     expect(page.get_by_label("Verdict")).to_contain_text("too low")
@@ -92,6 +100,26 @@ def test_from_the_overview_to_acknowledging_the_drift(page):
     expect(alert).to_contain_text("Drift found")
     expect(alert).to_contain_text("Pricing is on it <b>today</b>")
     expect(alert.locator("header .badge")).to_have_text("Acknowledged")
+
+
+def test_a_double_click_resolves_nothing_unasked_and_a_resolution_is_undone(page):
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.goto("/alerts")
+    card = page.locator("#" + page.get_by_role("article").first.get_attribute("id"))
+    before, link = page.request.get("/api/decisions").json(), "https://wiki.test/" + "x" * 300
+    card.get_by_label("Note").fill(link)
+    card.get_by_label("By").fill("kim")
+    card.get_by_role("button", name="Resolve").dblclick()
+    expect(page.get_by_label("Note")).to_have_value(link)
+    assert page.request.get("/api/decisions").json() == before
+    page.get_by_role("button", name="Resolve the alert").dblclick()
+    expect(card).to_contain_text("Resolved by kim")
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    card.get_by_role("button", name="Reopen").click()
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    page.get_by_role("button", name="Reopen the alert").click()
+    expect(card).to_contain_text("Reopened by kim")
+    assert len(page.request.get("/api/decisions").json()) == len(before) + 2
 
 
 def test_charts_follow_the_colour_scheme(page):

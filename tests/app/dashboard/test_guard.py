@@ -82,7 +82,9 @@ def test_behind_a_proxy_links_keep_its_path_and_actions_the_readers_name(shared)
         ("", 400, 400),
     ],
 )
-def test_unexpected_host_headers_are_refused(client, shared, host, private, exposed):
+def test_unexpected_host_headers_are_refused(shared, client_for, tmp_path, host, private, exposed):
+    (folder := tmp_path / "private").mkdir()
+    client = client_for(write_config(folder, {"motor": {}}))
     assert client.get("/healthz", headers={"Host": host}).status_code == private
     assert shared.get("/healthz", headers={"Host": host}).status_code == exposed
 

@@ -89,8 +89,12 @@ def test_a_real_run_fills_every_section_and_earlier_epochs_stay_readable(any_boo
     for path in ("/", "/alerts", "/metrics", "/api/monitors/motor/set-aside"):
         assert client.get(path).status_code == 200
 
+    audit = re.search(r'href="([^"]*audit=2020-03)', client.get("/monitors/motor").text)[1]
+    download = re.search(r'href="(/reports/[^"]*)', client.get(html.unescape(audit)).text)[1]
     book.configure(alpha=0.01)
     new_epoch(book.config, "motor", "rebuild", by="kim", note="Mended", confirm=lambda plan: None)
+    assert "Reliability, 2020-01 to 2020-03" in words(client.get(html.unescape(audit)))
+    assert "The audit of 2020-01 to 2020-03" in words(client.get(html.unescape(download)))
     assert "Rebuild by kim" in words(client.get("/monitors/motor"))
     earlier = words(client.get("/monitors/motor?epoch=1"))
     assert "Epoch 1 has ended" in earlier
@@ -125,6 +129,8 @@ def test_empty_pages_say_what_to_do_and_create_no_store(tmp_path, client_for):
         ("/monitors/motor?audit=1999", 404, "No audit"),
         ("/alerts?kind=drfit", 400, "did you mean 'drift'?"),
         ("/?page=0", 422, "greater than or equal to 1"),
+        ("/?state=bogus", 422, "state cannot be 'bogus'. It should be 'drift',"),
+        ("/alerts?state=bogus", 422, "state cannot be 'bogus'. It should be 'open',"),
         ("/static/rendering.py", 404, "Go to the monitors"),
     ],
 )
@@ -136,6 +142,31 @@ def test_a_broken_store_is_explained(client, config):
     (config.folder / "calibwatch.db").write_text("This is no database, whatever its name says.")
     assert "file is not a database" in words(client.get("/"), 503)
     assert client.get("/healthz").status_code == client.get("/metrics").status_code == 503
+
+
+@pytest.mark.parametrize("emptied", [False, True])
+def test_a_store_that_goes_missing_is_no_fresh_start(client, config, emptied):
+    path = config.folder / "calibwatch.db"
+    away = path.rename(config.folder / "away.db")
+    if emptied:
+        path.touch()
+    assert "store has gone" in words(client.get("/"), 503)
+    assert client.get("/healthz").status_code == client.get("/metrics").status_code == 503
+    assert client.post("/api/alerts/1/resolve").status_code == 503
+    away.replace(path)
+    assert client.get("/healthz").status_code == 200
+
+
+def test_an_unexpected_error_is_explained_in_the_log_alone(client, monkeypatch, caplog):
+    monkeypatch.setattr(views, "listing", None)
+    assert ".py" not in words(client.get("/"), 500)
+    assert "views.py" in caplog.text
+
+
+@pytest.mark.parametrize("query", ["zurich", "ZÜRICH", "malmo+lodz"])
+def test_the_search_ignores_accents(tmp_path, client_for, query):
+    client = client_for(write_config(tmp_path, {"Zürich Malmø Łódź": {}, "Bern": {}}))
+    assert listed(client.get(f"/?q={query}")) == [quote("Zürich Malmø Łódź")]
 
 
 def test_edits_of_the_config_are_followed_and_a_broken_one_is_named(client, config):
@@ -164,7 +195,7 @@ def test_an_alert_is_acknowledged_and_resolved_with_notes(client):
     response = client.post("/alerts/1/resolve", data={"note": "Refitted", "back": "//other.test"})
     assert str(response.url) == "http://127.0.0.1/alerts#alert-1"
     assert "Refitted" in words(response)
-    assert "resolved already" in words(client.post("/alerts/1/acknowledge"), 400)
+    assert "resolved already" in words(client.post("/api/alerts/1/acknowledge"), 400)
     assert "no alert 77" in words(client.post("/alerts/77/resolve"), 404)
 
 
