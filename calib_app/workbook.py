@@ -109,7 +109,9 @@ def _places(levels: Iterable[SegmentLevel], found: PocketRecord | None) -> dict[
 
 def _audit(audit: Audit | None) -> dict[str, pd.DataFrame]:
     parts = {"Reliability": "curve", "Band": "band", "Prudence": "prudence"}
-    return {name: _frame(getattr(audit, part, ())) for name, part in parts.items()}
+    sheets = {name: _frame(getattr(audit, part, ())) for name, part in parts.items()}
+    table = audit.by_grade if audit else None
+    return sheets | {"Grades": _frame((*table.grades, table.overall) if table else ())}
 
 
 def _summary(view: MonitorPage) -> dict[str, object]:

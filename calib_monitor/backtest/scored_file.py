@@ -217,7 +217,10 @@ def read_columns(monitor: FileMonitor) -> Table:
     columns = monitor.columns
     others = {"outcome-time": columns.outcome_time, "version": columns.version}
     flags = [*columns.numbers.items(), *(("id", name) for name in columns.id)]
-    flags += [(key.removesuffix("s"), name) for name, key in monitor.label_columns.items()]
+    flags += [
+        (key.removeprefix("columns.").removesuffix("s"), name)
+        for name, key in monitor.label_columns.items()
+    ]
     flags += [("time", name) for name in columns.times]
     flags += [(flag, name) for flag, name in others.items() if name]
     table = read_table(monitor.path, [name for _, name in flags], monitor.source)

@@ -104,6 +104,8 @@ class Columns(Section):
     outcome_time: Name | None = None
     #: Which version of the model made the prediction. Each is tested on its own.
     version: Name | None = None
+    #: The rating grade or pool, for the tables by grade.
+    grade: Name | None = None
 
     @model_validator(mode="before")
     @classmethod

@@ -80,6 +80,15 @@ class Change(Section):
     note: str = Field(max_length=2000)
 
 
+class Initial(Section):
+    """What the yearly tables compare with: a year of the source, or figures, which go first."""
+
+    year: int | None = Field(None, ge=1000, le=9000)
+    auc: float | None = Field(None, ge=0, le=1)
+    #: The coefficient of variation of the grades' shares.
+    cv: float | None = Field(None, ge=0, allow_inf_nan=False)
+
+
 class Monitor(Model):
     source: SourceConfig
     columns: Columns
@@ -99,6 +108,7 @@ class Monitor(Model):
     materiality: float = Field(0.1, gt=0, lt=1)
     changed: Change | None = None
     audit: AuditConfig = AuditConfig()
+    initial: Initial = Initial()
     schedule: Cron | None = None
     notify: Channels = ()
     remind: Length | None = None
@@ -109,6 +119,11 @@ class Monitor(Model):
         if isinstance(value, bool):
             return {} if value else {"every": "never"}
         return value
+
+    @field_validator("initial", mode="before")
+    @classmethod
+    def _initial_year(cls, value: Any) -> Any:
+        return {"year": value} if isinstance(value, int | str) else value
 
     @field_validator("early", mode="before")
     @classmethod
@@ -235,7 +250,9 @@ class Monitor(Model):
     def label_columns(self) -> dict[str, str]:
         """The columns that are read as labels, each with the key that names it."""
         segments = dict.fromkeys(self.segment_columns, "segments")
-        return segments | {name: "features" for name in self.features if name not in segments}
+        features = {name: "features" for name in self.features if name not in segments}
+        named, grade = segments | features, self.columns.grade
+        return named | {grade: "columns.grade"} if grade and grade not in named else named
 
     @property
     def knows_maturity(self) -> bool:

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime, time
 
+from dateutil.relativedelta import relativedelta
 from sqlalchemy import Connection
 
 from calib_monitor.config import AuditConfig
@@ -26,9 +27,9 @@ class AuditWindow(Feed):
         super().resume(connection, epoch)
         history = counted_periods(connection, epoch)
         audited = {audit.period for audit in list_audits(connection, epoch)}
-        self.window = {
-            p: history[p] for p in due_window(list(history), audited, self.monitor.audit)
-        }
+        due = due_window(list(history), audited, self.monitor.audit)
+        past = past_windows(list(history), self.monitor.audit) if due and not audited else []
+        self.windows = [{p: history[p] for p in window} for window in (*past, due) if window]
         self.label = epoch.monitor
         # What the run has just seen there, so that a reload which began since is noticed.
         compared = counted_periods(connection, epoch, self.monitor.quality.revision_periods)
@@ -36,14 +37,17 @@ class AuditWindow(Feed):
         self.look.earlier |= {period: revised.get(period, x) for period, x in compared.items()}
 
     def batches(self) -> Iterator[Batch]:
-        if self.window and (auditor := self.find(Auditor)):
-            auditor.window = min(self.window).label, max(self.window).label
-            rows = counted(sum(totals.rows for totals in self.window.values()), "row")
+        if not (self.windows and (auditor := self.find(Auditor))):
+            return
+        for window in self.windows:
+            auditor.begin(min(window).label, max(window).label, past=window is not self.windows[-1])
+            rows = counted(sum(totals.rows for totals in window.values()), "row")
             log.info("%s: auditing %s (%s)", self.label, span(*auditor.window), rows)
-            for period, inspection in self.look.counted_again(self.window):
+            for period, inspection in self.look.counted_again(window):
                 self.count(Turn(period, inspection))
             self.finish()
-            yield Batch(moved=True)
+        # All in one transaction, so that the last stored audit is always the latest.
+        yield Batch(moved=True)
 
 
 def due_window(periods: Sequence[Period], audited: set[str], settings: AuditConfig) -> list[Period]:
@@ -55,5 +59,22 @@ def due_window(periods: Sequence[Period], audited: set[str], settings: AuditConf
     complete = [period for period in periods if latest is None or period.end <= boundary]
     if not complete or (latest and complete[-1] <= latest):
         return []
-    first_day: date = (datetime.combine(complete[-1].end, time()) - settings.window.delta).date()
-    return [period for period in complete if period.start >= first_day] or complete[-1:]
+    return _last_window(complete, settings)
+
+
+def past_windows(periods: Sequence[Period], settings: AuditConfig) -> list[list[Period]]:
+    """Before the latest window, oldest first: one a year, and none shares a period with another."""
+    windows = [_last_window(periods, settings)]
+    while earlier := [
+        period
+        for period in periods
+        if period < windows[0][0] and period.end <= windows[0][-1].end - relativedelta(years=1)
+    ]:
+        windows.insert(0, _last_window(earlier, settings))
+    # The others are compared with the first, so a stub will not do.
+    return windows[:-1] if 2 * len(windows[0]) >= len(windows[-1]) else windows[1:-1]
+
+
+def _last_window(periods: Sequence[Period], settings: AuditConfig) -> list[Period]:
+    first_day: date = (datetime.combine(periods[-1].end, time()) - settings.window.delta).date()
+    return [period for period in periods if period.start >= first_day] or [periods[-1]]

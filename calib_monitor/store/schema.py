@@ -288,6 +288,7 @@ audits = _table(
     Column("band_doubt", Text),
     Column("prudence_doubt", Text),
     Column("gini_error", Double),
+    Column("by_grade", _Document),
     UniqueConstraint("epoch_id", "period"),
 )
 

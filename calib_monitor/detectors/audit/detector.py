@@ -1,6 +1,6 @@
 """The audit: all periods of its window as one batch, and its record."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from calib_core.compiled import Progress
 from calib_core.sample import Sample, pool
 from calib_monitor.config import Monitor
 from calib_monitor.detectors.audit.battery import run_audit
+from calib_monitor.detectors.audit.grades import GradeSums, GradeTable, has_grade_tests
 from calib_monitor.detectors.audit.results import (
     Audit,
     AuditSummary,
@@ -47,8 +48,15 @@ class Auditor(Detector[Turn]):
         super().__init__(look)
         self.audit: Audit | None = None
         self.progress: Progress | None = None
-        #: The window's first and last period, which may have no rows left.
-        self.window = ("", "")
+        #: By their windows.
+        self._unsaved: dict[tuple[str, str], Audit] = {}
+        self.begin("", "")
+
+    def begin(self, first: str, last: str, *, past: bool = False) -> None:
+        """Take up the window of these periods. A `past` one is no news, and raises no alert."""
+        self.audit, self.window, self._past = None, (first, last), past
+        graded = self.monitor.columns.grade and has_grade_tests(self.monitor)
+        self._grades = GradeSums(self.monitor) if graded else None
         self._samples: list[Sample] = []
         self._amounts: list[Floats] = []
         self._biased = False
@@ -61,6 +69,8 @@ class Auditor(Detector[Turn]):
         self._samples.append(turn.sample(self.monitor))
         self._biased |= bool(turn.inspection.beyond.rows)
         self._amounts += [] if turn.inspection.amount is None else [turn.inspection.amount]
+        if self._grades:
+            self._grades.add(turn.period, turn.inspection)
 
     def finish(self) -> None:
         if not self._samples:
@@ -68,7 +78,7 @@ class Auditor(Detector[Turn]):
         monitor, sizes = self.monitor, [len(part) for part in self._samples]
         falling = not monitor.knows_maturity and self._is_falling()
         sample, self._samples = pool(self._samples), []
-        audit = self.audit = run_audit(
+        audit = run_audit(
             sample,
             monitor,
             monitor.audit,
@@ -78,7 +88,9 @@ class Auditor(Detector[Turn]):
             biased=self._biased,
             progress=self.progress,
         )
-        if audit.rejects:
+        self.audit = replace(audit, by_grade=self._grades.table() if self._grades else None)
+        self._unsaved[self.window] = self.audit
+        if audit.rejects and not self._past:
             last, title = self.window[1], f"the audit of {span(*self.window)} found miscalibration"
             lines = [
                 totals_sentence(audit.rows, audit.actual, audit.expected),
@@ -88,11 +100,13 @@ class Auditor(Detector[Turn]):
             self.notices.append(Notice("audit", last, last, title, lines, rests_on, replaces=True))
 
     def save(self, connection: Connection, epoch: Epoch) -> None:
-        if self.audit is None:
-            return
-        values: dict[str, Any] = asdict(self.audit) | dict(
-            zip(("first_period", "period"), self.window, strict=True)
-        )
+        # Without the latest, a past one would pass for it.
+        for (first, last), audit in self._unsaved.items() if self.audit else ():
+            self._store(connection, epoch, asdict(audit) | {"first_period": first, "period": last})
+        self._unsaved = {}
+
+    @staticmethod
+    def _store(connection: Connection, epoch: Epoch, values: dict[str, Any]) -> None:
         parts = {
             bands: values.pop("band"),
             curves: values.pop("curve"),
@@ -132,6 +146,7 @@ def load_audit(connection: Connection, epoch: Epoch | None, period: str) -> Audi
         Audit,
         row,
         outside=tuple(Excursion(**stretch) for stretch in row["outside"]),
+        by_grade=row["by_grade"] and GradeTable.from_json(row["by_grade"]),
         band=records(connection, BandPoint, band),
         curve=records(connection, CurveBlock, curve),
         prudence=records(connection, PrudenceTest, tests),

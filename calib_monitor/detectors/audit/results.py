@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from calib_core import Excursion
+from calib_monitor.detectors.audit.grades import GradeTable
 from calib_monitor.findings import MOST_NAMED
 from calib_monitor.numbers import listing, log_threshold, merged_spans, span
 
@@ -117,6 +118,8 @@ class Audit:
     prudence_doubt: str | None = None
     #: The Gini's standard error.
     gini_error: float | None = None
+    #: Where a column names the grades.
+    by_grade: GradeTable | None = None
 
     @property
     def rejects(self) -> bool:

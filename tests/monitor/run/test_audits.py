@@ -1,8 +1,10 @@
+import numpy as np
+import pandas as pd
 import pytest
 
 import calib_core as cc
 from calib_monitor.config import AuditConfig
-from calib_monitor.feeds.window import due_window
+from calib_monitor.feeds.window import due_window, past_windows
 from tests.pipeline import FIRST, policies
 
 QUICK = {"splits": 20, "seed": 7}
@@ -44,6 +46,39 @@ def test_a_backfill_audits_its_latest_window_and_the_seed_reproduces_it(any_book
     assert any_book.stored("bands")
     assert any_book.stored("curves")
     assert any_book.stored("prudence") == any_book.stored("alerts") == []
+
+
+@pytest.mark.parametrize(
+    ("months", "window", "past"),
+    [
+        (12, "12 months", []),
+        (17, "12 months", []),
+        (18, "12 months", [("2020-01", "2020-06")]),
+        (36, "12 months", [("2020-01", "2020-12"), ("2021-01", "2021-12")]),
+        (30, "3 months", [("2020-04", "2020-06"), ("2021-04", "2021-06")]),
+        (48, "24 months", [("2020-01", "2021-12")]),
+    ],
+)
+def test_past_windows_are_a_year_apart_and_share_no_period(months, window, past):
+    found = past_windows([FIRST.shifted(n) for n in range(months)], AuditConfig(window=window))
+    assert [(periods[0].label, periods[-1].label) for periods in found] == past
+
+
+def test_a_backfill_audits_past_years_and_raises_no_alert_for_them(book):
+    frame = pd.concat([policies(range(12), factor=1.8), policies(range(12, 27))])
+    book.configure(audit=QUICK).load(frame).run(24)
+    past, latest = book.stored("audits")
+    assert (past.period, latest.period) == ("2020-12", "2021-12")
+    assert past.log_e > np.log(20) > latest.log_e
+    assert book.stored("alerts", kind="audit") == []
+    book.run(27)
+    assert book.column("audits", "period") == ["2020-12", "2021-12", "2022-03"]
+
+
+def test_an_epoch_that_has_an_audit_gets_no_past_ones(book):
+    book.configure(audit=QUICK).load(policies(range(30), rows=50)).run(3)
+    book.run(30)
+    assert book.column("audits", "period") == ["2020-03", "2022-06"]
 
 
 def test_a_credit_monitor_also_gets_ehl_and_prudence(book):
