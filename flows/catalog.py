@@ -32,6 +32,7 @@ class Catalog:
         self._schema = watch.parameters.model_dump_for_openapi()
         self._written: dict[str, Deployment] = {}
         self.ids: dict[str, UUID] = {}
+        self._began, self._crashes_seen = now(), set[UUID]()
 
     @property
     def scheduled(self) -> list[Deployment]:
@@ -79,6 +80,18 @@ class Catalog:
         late = await self._late(self.ids[one.name] for one in self.scheduled)
         first = {run.deployment_id: run.id for run in reversed(late)}
         await self._skip(run for run in late if run.id != first[run.deployment_id])
+
+    async def new_crashes(self) -> list[Any]:
+        """The runs since this start whose process died, and so could not report it. Each once."""
+        crashed = {
+            "tags": {"all_": [TAG]},
+            "state": {"type": {"any_": ["CRASHED"]}},
+            "expected_start_time": {"after_": self._began},
+        }
+        among = FlowRunFilter.model_validate(crashed)
+        runs = await _every(self._client.read_flow_runs, flow_run_filter=among)
+        seen, self._crashes_seen = self._crashes_seen, {run.id for run in runs}
+        return [x for x in runs if x.id not in seen and x.deployment_id in self.ids.values()]
 
     async def _late(self, ids: Iterable[UUID]) -> list[Any]:
         """The runs whose time has come, oldest first, but for those that someone has asked for."""

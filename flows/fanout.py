@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from importlib.util import find_spec
 from typing import Any
 
@@ -11,7 +11,7 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from calib_core.errors import CalibwatchError
 from calib_monitor.config import Config
-from calib_monitor.errors import ConfigError, missing_extra
+from calib_monitor.errors import ConfigError, OperationalError, missing_extra
 from calib_monitor.secrets import presentable
 from calib_monitor.store import store_url
 from flows.tasks import Run
@@ -20,6 +20,8 @@ from flows.tasks import Run
 MOST_THREADS = 4
 #: How long an alert waits for the audits, to share a message with them.
 SLOW_SECONDS: float = 300
+#: How long a cluster may be without any worker, as while it restarts one.
+DESERTED_SECONDS: float = 120
 
 
 def task_runner(config: Config) -> TaskRunner[Any]:
@@ -47,15 +49,31 @@ def fan_out(
     `if_slow` is called once, if the tasks are still under way after SLOW_SECONDS.
     """
     try:
-        futures = {name: runner.submit(task, {"run": run, "name": name}) for name in names}
+        futures: dict[str, Any] = {
+            name: runner.submit(task, {"run": run, "name": name}) for name in names
+        }
     except OSError as error:  # The scheduler is out of reach.
         return dict.fromkeys(names, presentable(error))
-    if if_slow and futures:
-        deadline = time.monotonic() + SLOW_SECONDS
-        for future in futures.values():
-            future.wait(timeout=max(deadline - time.monotonic(), 0.01))
-        if time.monotonic() >= deadline:
-            if_slow()
+    slow_at, staffed_at = time.monotonic() + SLOW_SECONDS, time.monotonic()
+    client = getattr(runner, "client", None)
+    for future in futures.values():
+        while not future.wrapped_future.done():
+            future.wait(timeout=1)
+            if if_slow and time.monotonic() >= slow_at:
+                if_slow()
+                if_slow = None
+            if client is None or client.nthreads():
+                staffed_at = time.monotonic()
+            elif time.monotonic() - staffed_at > DESERTED_SECONDS:
+                left = {key: x for key, x in futures.items() if not x.wrapped_future.done()}
+                client.cancel([x.wrapped_future for x in left.values()])
+                cause = f"dask: the cluster has had no worker for {DESERTED_SECONDS:g} seconds"
+                done = {key: x for key, x in futures.items() if key not in left}
+                return _errors(done) | dict.fromkeys(left, OperationalError(cause))
+    return _errors(futures)
+
+
+def _errors(futures: Mapping[str, Any]) -> dict[str, CalibwatchError]:
     errors: dict[str, CalibwatchError] = {}
     for name, future in futures.items():
         try:

@@ -16,11 +16,13 @@ from prefect.deployments.runner import RunnerDeployment
 from prefect.runner import Runner
 
 from calib_core.errors import CalibwatchError
+from calib_monitor.alerts.outbox import deliver
 from calib_monitor.config import Config, load_config
-from calib_monitor.errors import ConfigError
+from calib_monitor.errors import ConfigError, OperationalError
 from calib_monitor.numbers import counted
 from calib_monitor.periods import now
 from calib_monitor.queries.status import overview
+from calib_monitor.run import conclude_all
 from calib_monitor.store import open_store
 from flows.catalog import Catalog
 from flows.deployments import deployments_of
@@ -84,6 +86,8 @@ async def _follow(
         # A server that stays away ends the runner, and with it this process.
         with suppress(httpx.HTTPError):
             await catalog.trim()
+            for run in await catalog.new_crashes():
+                await asyncio.to_thread(_report_crash, path, run)
             before, seen = seen, _stamp(path)
             # A file that is still changing may be half written.
             if seen == before != served:
@@ -100,6 +104,20 @@ async def _reload(path: Path, catalog: Catalog) -> None:
     else:
         await catalog.write(deployments_of(config))
         _tell(f"The config has changed; now serving {counted(len(config.monitors), 'monitor')}.")
+
+
+def _report_crash(path: Path, run: Any) -> None:
+    error = OperationalError(
+        f"its process crashed, perhaps for lack of memory; see the run {run.name} in Prefect"
+    )
+    _tell(f"A run has crashed: {run.name}.")
+    with suppress(CalibwatchError):  # A broken config has been told already.
+        config = load_config(path)
+        given = run.parameters.get("names") or config.monitors
+        names = [name for name in given if config.knows(name)]
+        for name in names:
+            conclude_all(config, name, {name: error}, started=now(), as_of=now(), unattended=True)
+        deliver(config, names)
 
 
 def _behind(config: Config) -> set[str]:

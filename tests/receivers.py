@@ -73,9 +73,16 @@ def webhook(webhooks):
 class Mailbox:
     def __init__(self, port):
         self.url = f"mailto://127.0.0.1:{port}?from=watch@example.com&to=team@example.com"
-        self.received = []
+        self.received, self.recipients = [], []
+
+    async def handle_RCPT(self, server, session, envelope, address, options):
+        if address.startswith("gone@"):
+            return "550 No such user"
+        envelope.rcpt_tos.append(address)
+        return "250 OK"
 
     async def handle_DATA(self, server, session, envelope):
+        self.recipients += envelope.rcpt_tos
         self.received.append(
             email.message_from_bytes(envelope.content, policy=email.policy.default)
         )

@@ -149,6 +149,11 @@ def test_overview_cost__more_monitors_take_no_more_statements(bench):
     assert min(few) > 0
 
 
+def test_inventory__the_members_count_every_row_and_the_pack_is_written(bench, tmp_path):
+    assert [bench.new_period(tmp_path / str(n), 300, n)[1] for n in (0, 3)] == [600, 600]
+    assert min(bench.pack_against_report(tmp_path, 2)) > 0
+
+
 def test_pipeline_cost__the_timed_run_counts_what_was_loaded(bench, tmp_path):
     url = bench.load(f"sqlite:///{tmp_path}/book.db", bench.monthly(2, 1000))
     bench.count(bench.configure(tmp_path, url), 2)

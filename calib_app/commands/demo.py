@@ -24,7 +24,7 @@ def demo(
         typer.Option(help="Only write the simulated database for a walk-through in the manual."),
     ] = None,
 ) -> None:
-    """Run six simulated models through the real flow, and show the result.
+    """Run seven simulated models through the real flow, and show the result.
 
     From a terminal it then serves the dashboard until Ctrl-C.
 

@@ -101,14 +101,8 @@ def _standings(config: Config, names: Sequence[str] | None) -> "list[Status]":
         return overview(connection, config, names)
 
 
-def _label(standing: "Status", state: State) -> str:
-    beside = state is State.RETIRED and standing.state is not State.RETIRED
-    return "a finding on an earlier model" if beside else state.label.lower()
-
-
 def _row(standing: "Status") -> list[object]:
-
-    states = ", ".join(dict.fromkeys(_label(standing, one.state) for one in standing.conditions))
+    states = ", ".join(standing.labels).lower()
     return [
         standing.name + f" ({standing.version})" * bool(standing.version),
         plain(standing.light, _STYLES[standing.light.tone]),

@@ -1,4 +1,4 @@
-"""Simulated books: late drift, an early warning, a pocket, a calibrated model and a bad month."""
+"""Simulated books: drift, an early warning, a pocket, a right model, a refit and a bad month."""
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ MONTHS = 36
 DRIFT_MONTH = 26
 INFLATION_MONTH = 21
 POCKET_MONTH = 24
+REFIT_MONTH = 18
 BAD_MONTH = 33
 SEED = 2024
 
@@ -23,6 +24,7 @@ def simulate(first: Period) -> dict[str, pd.DataFrame]:
     return {
         **_motor(motor, first),
         "loans": _loans(loans, first),
+        "cards": _cards(np.random.default_rng(SEED + 200), first),
         "home_claims": _home(home, first),
         "car_policies": _cars(cars, first),
         "van_policies": policies,
@@ -105,6 +107,23 @@ def _loans(rng: np.random.Generator, first: Period) -> pd.DataFrame:
         "defaulted": (rng.random(rows) < probability).astype(int),
     }
     return pd.DataFrame(loans)
+
+
+def _cards(rng: np.random.Generator, first: Period) -> pd.DataFrame:
+    """The first version misses a third of the business cards' defaults, and the refit does not."""
+    month, dates = _dates(rng, first, 2000)
+    rows = len(month)
+    true, old = expit(rng.normal(-2.8, 0.7, rows)), month < REFIT_MONTH
+    portfolio = rng.choice(["retail", "business"], rows, p=[0.8, 0.2])
+    cards = {
+        "card_id": np.arange(1, rows + 1),
+        "issued_on": dates,
+        "portfolio": portfolio,
+        "model": np.where(old, "v1", "v2"),
+        "pd": (true * np.where(old & (portfolio == "business"), 2 / 3, 1)).round(5),
+        "defaulted": (rng.random(rows) < true).astype(int),
+    }
+    return pd.DataFrame(cards)
 
 
 def _home(rng: np.random.Generator, first: Period) -> pd.DataFrame:

@@ -60,6 +60,20 @@ monitors:
     segments: [grade]
     schedule: "0 6 * * *"
 
+  # A group: each portfolio is a monitor of its own. Its model was refitted halfway.
+  card-default:
+    source: {url: "sqlite:///warehouse.db", table: cards}
+    each: portfolio
+    columns:
+      id: card_id
+      time: issued_on
+      prediction: pd
+      outcome: defaulted
+      version: model                 # each version is tested on its own rows
+    family: bernoulli
+    period: month
+    schedule: "0 6 * * *"
+
   # Loss rates, which costs and fees take beyond 0 and 1. Workouts are also watched as they close.
   loan-lgd:
     source: {url: "sqlite:///warehouse.db", table: workouts}

@@ -7,7 +7,8 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
-from tempfile import TemporaryDirectory
+
+from prefect.settings import get_current_settings
 
 from calib_app.service.children import Child
 from calib_app.service.ports import free_port, is_listening
@@ -59,7 +60,10 @@ class Services:
     def start_prefect(self, port: int) -> str:
         address = f"http://{LOOPBACK}:{port}"
         self.environment["PREFECT_API_URL"] = f"{address}/api"
-        self.environment.setdefault("PREFECT_SERVER_UI_STATIC_DIRECTORY", str(self.folder / "ui"))
+        self.environment.setdefault(
+            "PREFECT_SERVER_UI_STATIC_DIRECTORY", str(self.folder / f"ui-{port}")
+        )
+        self.environment.setdefault("PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED", "events,flow_runs")
         self.environment.setdefault("PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT", "false")
         arguments = ("prefect", "server", "start", "--host", LOOPBACK, "--port", str(port))
         self.start("Prefect's server", *arguments)
@@ -88,8 +92,11 @@ class Services:
 
 def keep_up(config: Config, *, host: str | None, port: int | None, prefect_port: int) -> None:
     """Run until SIGINT or SIGTERM, or until a child dies, and leave no process behind."""
-    with TemporaryDirectory(prefix="calibwatch-") as folder, ExitStack() as stack:
-        services = Services(config, Path(folder), stack)
+    # Not a temporary folder, since systems clear those while a service sleeps.
+    folder = get_current_settings().home / "calibwatch"
+    folder.mkdir(parents=True, exist_ok=True)
+    with ExitStack() as stack:
+        services = Services(config, folder, stack)
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             signal.signal(number, lambda *_: services.stopping.set())
         try:

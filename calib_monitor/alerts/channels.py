@@ -4,6 +4,7 @@ import logging
 import re
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import Any
 
 import apprise
 
@@ -33,6 +34,12 @@ class Channel:
     name: str
     kinds: tuple[AlertKind, ...]
     url: str = field(repr=False)
+    #: The position of its one recipient, where the URL names several.
+    recipient: int | None = None
+
+    @property
+    def address(self) -> tuple[str, int | None]:
+        return self.url, self.recipient
 
     def wants(self, kind: str) -> bool:
         return not self.kinds or kind in self.kinds
@@ -42,6 +49,8 @@ class Channel:
         sender = apprise.Apprise()
         # As text it would be split at commas, as if it were several URLs.
         service = apprise.Apprise.instantiate(self.url)
+        if self.recipient is not None:
+            _narrow(service, self.recipient)
         sender.add(service or [])
         title, body = fit(message, service)
         result = sender.notify(
@@ -73,10 +82,30 @@ def channels_for(config: Config, name: str) -> list[Channel]:
             scheme = _scheme(url, place)
             schemes[scheme] += channel.name is None
             label = channel.name or f"{scheme}-{schemes[scheme]}".removesuffix("-1")
-            if label in channels:
-                raise ConfigError(f"{place}: another channel has the name {label!r}")
-            channels[label] = Channel(label, channel.kinds, url)
+            for recipient, suffix in _recipients(url).items():
+                if (own := label + suffix) in channels:
+                    raise ConfigError(f"{place}: another channel has the name {own!r}")
+                channels[own] = Channel(own, channel.kinds, url, recipient)
     return list(channels.values())
+
+
+def _recipients(url: str) -> dict[int | None, str]:
+    """Each gets a delivery of its own, since Apprise reports one's refusal as that of all.
+
+    The first keeps the channel's name. Some services' recipients are tokens, so none is named.
+    """
+    targets = getattr(apprise.Apprise.instantiate(url), "targets", None)
+    if not isinstance(targets, list) or len(targets) < 2:
+        return {None: ""}
+    return {at: f" (recipient {at + 1})" * (at > 0) for at in range(len(targets))}
+
+
+def _narrow(service: Any, recipient: int) -> None:
+    # Apprise may keep them in the order of a set, which differs between processes.
+    service.targets = [sorted(service.targets, key=str)[recipient]]
+    for copies in ("cc", "bcc") if recipient else ():
+        if isinstance(getattr(service, copies, None), set):
+            setattr(service, copies, set())
 
 
 def _scheme(url: str, place: str) -> str:

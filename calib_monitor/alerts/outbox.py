@@ -59,11 +59,11 @@ def deliver(
                 for row in _pending(connection, channels)
                 if (retry or not row.attempts) and (before is None or row.queued_at < before)
             ]
-        by_url = defaultdict(list)
+        by_address = defaultdict(list)
         for delivery in _bundled(config, channels, pending):
-            by_url[delivery.channel.url].append(delivery)
+            by_address[delivery.channel.address].append(delivery)
         with ThreadPoolExecutor(MOST_CHANNELS_AT_ONCE) as pool:
-            left = list(pool.map(lambda batch: send_all(store, batch), by_url.values()))
+            left = list(pool.map(lambda batch: send_all(store, batch), by_address.values()))
     return [
         Undelivered(delivery.channel.name, messages.compose(config, delivery.alerts).title, cause)
         for failed in left
@@ -84,7 +84,7 @@ def announce(config: Config, names: Sequence[str], tell: Callable[[StoredAlert],
 
 def send_trial(config: Config, names: Sequence[str]) -> list[tuple[str, str | None]]:
     """A trial to each channel of these monitors, once. Returns each name, and why it failed."""
-    channels = {channel.url: channel for name in names for channel in channels_for(config, name)}
+    channels = {x.address: x for name in names for x in channels_for(config, name)}
     message = messages.trial(config)
     with ThreadPoolExecutor(MOST_CHANNELS_AT_ONCE) as pool:
         return list(pool.map(lambda one: (one.name, one.send(message)), channels.values()))

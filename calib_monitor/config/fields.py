@@ -1,5 +1,6 @@
 """The building blocks of the config's sections."""
 
+import re
 from datetime import date
 from difflib import get_close_matches
 from functools import cache
@@ -101,10 +102,20 @@ def _day(value: Any, iso: ValidatorFunctionWrapHandler) -> Any:
 
 
 def _cron(text: str) -> str:
+    """Prefect starts the runs and cronsim says when one is overdue, so both must read it alike."""
     try:
         next(CronSim(text, now()))
     except (CronSimError, StopIteration):
         raise ValueError(f"{text!r} is not a cron schedule, such as '0 6 * * *'") from None
+    if len(parts := text.upper().split()) != 5:
+        raise ValueError(f"{text!r} must have five parts, from the minute to the weekday")
+    day, weekday = parts[2], parts[4]
+    both = "*" not in (day, weekday) and re.search("[*#]", day + weekday)
+    if both or "W" in day or re.search(r"L|(^|,)\w+/|#.*,|,.*#", weekday):
+        raise ValueError(
+            f"schedulers read the days of {text!r} in different ways; give either the days of "
+            "the month or those of the week, as a plain list or range"
+        )
     return text
 
 

@@ -131,12 +131,23 @@ def _alerted(facts: Facts) -> Iterator[Condition]:
         own = [alert for alert in facts.alerts if alert.kind == kind.name]
         if not own or kind.state is None:
             continue
-        words = _sentence(own[0].title + f", and {len(own) - 1} more" * (len(own) > 1))
+        words = _sentence(
+            own[0].title.removesuffix(epoch.qualifier if epoch else "")
+            + f", and {len(own) - 1} more" * (len(own) > 1)
+        )
         if kind.state is State.DRIFT and epoch and epoch.alarm_period:
             words = _drift(epoch, epoch.alarm_period, facts.sums.log_e)
         elif kind.state is State.EARLY and early and early.alarm_period:
             words = warning_sentence(early.alarm_period, early.diagnosis)
+        elif kind.state is State.POCKET and (rules := _pocket_rules(facts)):
+            more = f", and {len(rules) - 1} more" * (len(rules) > 1)
+            words = f"A pocket is off where {rules[0]}{more}."
         yield Condition(kind.state, words, advice_for(kind.name, own[-1].topic))
+
+
+def _pocket_rules(facts: Facts) -> list[str]:
+    """As they are now: an alert keeps the edges of its own day."""
+    return [found.where for found in facts.estimates if found.kind == "pocket"]
 
 
 def _resolved(facts: Facts) -> Iterator[Condition]:

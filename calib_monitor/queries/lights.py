@@ -14,6 +14,7 @@ from calib_monitor.periods import PERIODS_A_YEAR
 from calib_monitor.queries.conditions import Condition, Facts
 
 _MOST_YEARS = 20
+_PLACES = {"segment": " in a segment", "pocket": " in a pocket"}
 
 
 class Light(StrEnum):
@@ -45,12 +46,13 @@ def light_of(
     """With its reason. The first of `known` is the epoch that the monitor is shown by."""
     limit = f"the materiality of {percent(materiality)}"
     live = [facts for facts in known if facts.live]
-    if errors := [error for facts in live for error in _errors(facts)]:
-        worst = max((error for error in errors if error is not None), default=0.0)
-        size = f"An error of about {_share(worst, materiality)} was found, which"
+    if found := [estimate for facts in live for estimate in _findings(facts)]:
+        sized = [(x.error, _PLACES.get(x.kind, "")) for x in found if x and x.error is not None]
+        worst, place = max(sized, default=(0.0, ""))
+        size = f"An error of about {_share(worst, materiality)} was found{place}, which"
         if worst >= materiality:
             return Light.RED, f"{size} reaches {limit}."
-        if None in errors:
+        if len(sized) < len(found):
             return Light.RED, "An error was found, whose size is not on record as a share."
         return Light.AMBER, f"{size} is below {limit}."
     states = [condition.state for condition in conditions]
@@ -88,14 +90,14 @@ def periods_to_tell(
     return None
 
 
-def _errors(facts: Facts) -> list[float | None]:
-    """Of each unresolved finding on closed periods."""
-    found: list[float | None] = []
+def _findings(facts: Facts) -> list[Estimate | None]:
+    """Those on closed periods that are unresolved. None stands for one without an estimate."""
+    found: list[Estimate | None] = []
     for alert in facts.alerts:
         state = KINDS[alert.kind].state
         if state and state.tone == "alarm" and state is not State.EARLY:
             own = (x for x in facts.estimates if x.is_behind(alert.kind, alert.subject))
-            found += [estimate.error for estimate in own] or [None]
+            found += [*own] or [None]
     return found
 
 

@@ -49,7 +49,7 @@ def listing(connection: Connection, config: Config, at: datetime) -> list[Entry]
         entries[one.name] = Entry(
             one.name,
             one.family,
-            tuple(condition.state for condition in one.conditions),
+            tuple(dict.fromkeys(condition.state for condition in one.conditions)),
             one.needs_attention,
             one.periods > 0,
             one.last_run_at,

@@ -108,6 +108,17 @@ class Status:
         """Something speaks against the model itself, and not only against its data or runs."""
         return self.state.tone == "alarm" or self.holds(State.RESOLVED)
 
+    @property
+    def labels(self) -> list[str]:
+        """Of the states that hold, each once."""
+        earlier = {State.RETIRED: "A finding on an earlier model"}
+        others = (
+            earlier.get(x.state, x.state.label)
+            for x in self.conditions[1:]
+            if x.state is not self.state
+        )
+        return list(dict.fromkeys([self.state.label, *others]))
+
     def holds(self, state: State) -> bool:
         return any(condition.state is state for condition in self.conditions)
 

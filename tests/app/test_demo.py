@@ -7,7 +7,7 @@ from calib_app.demo import write_demo
 from calib_core.errors import InputError
 
 
-def test_the_demo_shows_its_five_cases_and_can_be_run_twice(cli, tmp_path, prefect_server):
+def test_the_demo_shows_its_cases_and_can_be_run_twice(cli, tmp_path, prefect_server):
     config = tmp_path / "calibwatch.yaml"
     for _ in range(2):
         result = cli("demo", "--folder", tmp_path)
@@ -17,9 +17,17 @@ def test_the_demo_shows_its_five_cases_and_can_be_run_twice(cli, tmp_path, prefe
         kinds = [(alert["monitor"], alert["kind"]) for alert in alerts]
         assert kinds.count(("motor-frequency", "drift")) == 1
         assert [kind for name, kind in kinds if name == "car-frequency"] == ["pocket"]
-        assert [pair for pair in kinds if "frequency" not in pair[0]] == [
-            ("home-severity", "quality")
+        assert sorted({pair for pair in kinds if "frequency" not in pair[0]}) == [
+            ("card-default/business", "audit"),
+            ("card-default/business", "drift"),
+            ("home-severity", "quality"),
         ]
+    cards = json.loads(cli("status", "card-default", "-c", config, "--json").stdout)
+    assert [[(x["version"], x["state"]) for x in one["versions"]] for one in cards] == [
+        [("v2", "no_evidence"), ("v1", "drift")],
+        [("v2", "no_evidence"), ("v1", "no_evidence")],
+    ]
+    assert "red" not in [one["light"] for one in cards]
     vans = {alert["kind"]: alert["period"] for alert in alerts if "van" in alert["monitor"]}
     warned, closed = (pd.Period(vans[kind]) for kind in ("early", "drift"))
     assert (closed + 15 - warned).n >= 6

@@ -1,10 +1,12 @@
 import os
+import shutil
 import signal
 import socket
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import timedelta
 
 import httpx
+import psutil
 import pytest
 
 from calib_monitor.periods import now
@@ -30,7 +32,12 @@ def test_a_schedule_fires_and_sigterm_leaves_nothing(book, tmp_path):
     (book.folder / "flows" / "__init__.py").write_text("raise SystemExit('shadowed')")
     port, prefect_port = free_port(), free_port()
     ports = ("--port", port, "--prefect-port", prefect_port)
-    with up(book, *ports, PREFECT_HOME=tmp_path / "home") as (parent, log):
+    (scratch := tmp_path / "scratch").mkdir()
+    with up(book, *ports, PREFECT_HOME=tmp_path / "home", TMPDIR=scratch) as (parent, log):
+        for leftover in scratch.iterdir():  # As the system does after some days.
+            shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
+        known = httpx.get(f"http://127.0.0.1:{prefect_port}/api/admin/settings").json()
+        assert "flow_runs" in known["server"]["services"]["db_vacuum"]["enabled"]
         assert f"Dashboard: http://127.0.0.1:{port}" in log.read_text()
         assert f"http://127.0.0.1:{prefect_port}" in log.read_text()
         (deployment,) = httpx.post(f"http://127.0.0.1:{prefect_port}/api/deployments/filter").json()
@@ -69,6 +76,24 @@ def test_it_catches_up_once_and_follows_the_config(book, prefect_server):
     names = {row.id: row.name for row in book.stored("monitors")}
     ran = sorted(names[number] for number in book.column("runs", "monitor_id"))
     assert ran == ["fire", "home", "home", "motor"]
+
+
+def test_a_run_whose_process_dies_raises_an_alert(book, prefect_server, webhook):
+    book.configure({"notify": [webhook.url]})
+    with up(book, "--port", 0, PREFECT_API_URL=prefect_server) as (parent, _):
+        before = set(parent.children(recursive=True))
+        own = httpx.get(f"{prefect_server}/deployments/name/calibwatch/motor").json()
+        httpx.post(f"{prefect_server}/deployments/{own['id']}/create_flow_run", json={})
+
+        def kill_the_run():
+            for child in set(parent.children(recursive=True)) - before:
+                with suppress(psutil.Error):
+                    child.kill()
+            return webhook.received
+
+        (message,) = wait_for(kill_the_run)
+    assert "crashed" in message["message"]
+    assert book.column("runs", "outcome") == ["failed"]
 
 
 @pytest.mark.parametrize("ending", ["ctrl-c", "dead child", "kill"])

@@ -11,6 +11,7 @@ import pytest
 from calib_monitor.config import load_config
 from calib_monitor.errors import ConfigError
 from flows.monitoring import watch
+from flows.summary import RunFailedError
 from tests.pipeline import Book, policies
 from tests.processes import background, command, wait_for
 from tests.servers import free_port
@@ -89,3 +90,16 @@ def test_dask_equals_local_though_a_worker_is_killed(tmp_path, postgres, prefect
     expected = by_monitor(local)
     assert len(expected["periods"]) == 36
     assert by_monitor(spread) == expected
+
+
+def test_a_cluster_without_workers_fails_the_run(tmp_path, postgres, prefect_server, monkeypatch):
+    monkeypatch.setattr("flows.fanout.DESERTED_SECONDS", 1)
+    port, log = free_port(), tmp_path / "scheduler.log"
+    book = Book(tmp_path / "book", postgres).configure({"dask": f"tcp://127.0.0.1:{port}"})
+    quiet = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+    with background("dask", "scheduler", "--port", port, *quiet, log=log, cwd=tmp_path):
+        wait_for(lambda: "Scheduler at" in log.read_text())
+        with pytest.raises(RunFailedError):
+            watch(str(book.load(policies([0])).path))
+    (alert,) = book.stored("alerts")
+    assert (alert.kind, "no worker" in alert.body) == ("failure", True)

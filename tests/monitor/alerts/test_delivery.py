@@ -191,3 +191,12 @@ def test_a_wrong_channel_is_named_by_its_place(book, notify, words, caplog):
     with pytest.raises(ConfigError, match=words) as raised:
         channels_for(book.configure({"notify": notify}).config, "motor")
     assert "hunter2" not in str(raised.value) + caplog.text
+
+
+def test_a_refused_recipient_brings_the_others_no_further_copies(book, mailbox):
+    url = f"{mailbox.url},gone@example.com,audit@example.com&cc=archive@example.com"
+    book.configure({"notify": [url]}).load(policies(range(3), factor=2))
+    for _ in range(2):
+        book.run(3)
+    assert sorted(mailbox.recipients) == [f"{x}@example.com" for x in ("archive", "audit", "team")]
+    assert book.column("deliveries", "state") == ["sent", "pending", "sent"]
