@@ -17,6 +17,7 @@ from calib_app.commands import (
     decide,
     decisions,
     demo,
+    ecb,
     export,
     history,
     init,
@@ -35,7 +36,7 @@ _PANELS = {
     "Start": [demo.demo, check.check, init.init, validate.validate, plan.plan],
     "Watch": [run.run, up.up, dashboard.dashboard, status.status, history.history],
     "Act": [decide.accept, decide.reset, decide.rebuild, decide.retire, recalibrate.recalibrate],
-    "Share": [report.report, pack.pack, decisions.decisions, export.export],
+    "Share": [report.report, pack.pack, ecb.ecb, decisions.decisions, export.export],
 }
 
 

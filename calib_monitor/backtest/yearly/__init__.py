@@ -1,0 +1,1 @@
+"""The yearly validation tables for PD, LGD and CCF, after the ECB's instructions."""

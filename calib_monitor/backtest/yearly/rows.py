@@ -1,0 +1,135 @@
+"""The rows of one version of a model, from a monitor's source or from a file."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from calib_monitor.backtest.scored_file import ScoredFile, read_columns, read_scored
+from calib_monitor.config import Monitor
+from calib_monitor.config.monitor import FileMonitor
+from calib_monitor.config.root import name_of
+from calib_monitor.files import Table
+from calib_monitor.periods import Period
+from calib_monitor.quality.inspection import Inspection
+from calib_monitor.quality.look import Look
+from calib_monitor.quality.screen import Screen
+from calib_monitor.sources.base import Rows
+from calib_monitor.sources.batches import batches
+from calib_monitor.sources.file_contents import Contents
+from calib_monitor.sources.parts import limit_parts
+
+
+class ModelRows(ABC):
+    def __init__(self, monitor: Monitor, version: str | None) -> None:
+        self.monitor, self.version = monitor, version
+        #: Why each of these periods was left out.
+        self.held: dict[Period, str] = {}
+
+    @property
+    @abstractmethod
+    def sizes(self) -> Mapping[Period, int]:
+        """The rows of each period so far, oldest first."""
+
+    @property
+    @abstractmethod
+    def closed(self) -> list[Period]:
+        """Those whose outcomes are complete."""
+
+    @abstractmethod
+    def inspections(self, periods: Sequence[Period]) -> Iterator[tuple[Period, Inspection]]:
+        """Of those that pass the gate."""
+
+    @abstractmethod
+    def read(self, periods: Sequence[Period]) -> Iterator[Rows]:
+        """As they stand, since a grade is known long before its outcome."""
+
+    @property
+    def notes(self) -> Sequence[str]:
+        return ()
+
+
+class SourceRows(ModelRows):
+    def __init__(self, look: Look, version: str | None, counted: Collection[Period]) -> None:
+        """The `counted` periods have passed the gate in a run, or were accepted."""
+        super().__init__(look.monitor, version)
+        self._look, self._counted, self._totals = look, counted, look.totals(None)
+
+    @property
+    def sizes(self) -> Mapping[Period, int]:
+        return {p: sums.rows for p, sums in sorted(self._totals.items()) if p <= self._look.today}
+
+    @property
+    def closed(self) -> list[Period]:
+        last = self._look.last_closed
+        return [period for period in self.sizes if period <= last]
+
+    def inspections(self, periods: Sequence[Period]) -> Iterator[tuple[Period, Inspection]]:
+        screen = Screen.of_source(self.monitor, self._totals, (), self._look.today)
+        for period, inspection, _ in self._look.inspections(periods):
+            hold = screen.hold(inspection) or next(
+                screen.failed_assumptions(inspection, period), None
+            )
+            if hold and period not in self._counted:
+                self.held[period] = hold.message
+            else:
+                yield period, inspection
+
+    def read(self, periods: Sequence[Period]) -> Iterator[Rows]:
+        return map(self._look.source.read, batches(periods, self._totals))
+
+
+class FileRows(ModelRows):
+    """The file passes the gate as a whole, or raises `HeldError`, once its rows are needed."""
+
+    def __init__(self, monitor: FileMonitor, table: Table, version: str | None = None) -> None:
+        # Snapshots need no setting here, since each customer counts once.
+        monitor = monitor.model_copy(update={"overlap": monitor.overlap or 1})
+        super().__init__(monitor, version)
+        self._file, self._table = monitor, table
+
+    @classmethod
+    def of_versions(cls, monitor: FileMonitor) -> list["FileRows"]:
+        table = read_columns(monitor)
+        if not monitor.columns.version:
+            return [cls(monitor, table)]
+        keys = Contents(monitor).add(table, None)[0].by_key()
+        limit_parts(monitor, {"": {name_of(key): key for key in keys}})
+        every = np.arange(len(table))
+        return [cls(monitor, table.only(np.isin(every, x)), name_of(k)) for k, x in keys.items()]
+
+    @cached_property
+    def _scored(self) -> ScoredFile:
+        return read_scored(self._file, self._table)
+
+    @cached_property
+    def sizes(self) -> Mapping[Period, int]:
+        if self.version:  # A version with no outcomes yet must not stop the others.
+            rows, periods = Contents(self._file).add(self._table, None)
+        else:
+            rows, periods = self._scored.rows, self._scored.periods
+        sizes = np.bincount(rows.period[rows.period >= 0], minlength=len(periods))
+        return dict(zip(periods, sizes.tolist(), strict=True))
+
+    @property
+    def closed(self) -> list[Period]:
+        file = self._file
+        last = file.calendar.last_closed(file.moment) if file.knows_maturity or file.as_of else None
+        return [p for p in self.sizes if (file.first_period or p) <= p <= (last or p)]
+
+    def inspections(self, periods: Sequence[Period]) -> Iterator[tuple[Period, Inspection]]:
+        return ((period, part) for period, part in self._scored.by_period() if period in periods)
+
+    def read(self, periods: Sequence[Period]) -> Iterator[Rows]:
+        rows = replace(self._scored.rows, keys=None)
+        for period in periods:
+            yield rows.take(np.flatnonzero(rows.period == self._scored.periods.index(period)))
+
+    @property
+    def notes(self) -> Sequence[str]:
+        aside = len(self._scored.inspection.set_aside)
+        whole = len(self._scored.periods) == 1  # Then the table by grade tells of them.
+        told = [f"Rows of the file that were set aside, which `check` lists: {aside:,}."]
+        return [*self._scored.notes, *told * bool(aside and not whole)]
