@@ -94,6 +94,11 @@ class _Gate:
         # The gate's columns go under names that none of the user's has.
         prefix = "_" * max(map(len, columns), default=0)
         checks = [*self._id_checks(), *self._value_checks()]
+        if isinstance(self._model, Monitor) and self._model.each:
+            # A call of the library costs a tenth of a second, and a group may have thousands.
+            checks = [check for check in checks if check.in_doubt()]
+            if not (checks or own):
+                return
         for position, check in enumerate(checks):
             columns[name := f"{prefix}check{position}"] = check.values
             expectations.append(checker.expectation(check.kind, {"column": name, **check.options}))

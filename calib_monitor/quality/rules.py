@@ -30,6 +30,8 @@ class Check:
     kind: str
     values: Floats
     explain: Explain
+    #: Whether some row may fail it. It errs towards yes.
+    in_doubt: Callable[[], bool]
     options: Mapping[str, object] = field(default_factory=dict)
 
 
@@ -71,7 +73,14 @@ class Rule:
             "strict_max": self.within.strict,
         }
         explain = partial(self._reasons, unreadable=unreadable)
-        return Check(self.title, "expect_column_values_to_be_between", measure, explain, options)
+        low, high = options["min_value"], options["max_value"]
+        outside = (np.less_equal, np.greater_equal) if self.within.strict else (np.less, np.greater)
+
+        def in_doubt() -> bool:
+            return bool((outside[0](measure, low) | outside[1](measure, high)).any())
+
+        kind = "expect_column_values_to_be_between"
+        return Check(self.title, kind, measure, explain, in_doubt, options)
 
     def _reasons(self, rows: Ints, unreadable: Mapping[str, "pd.Series[str]"]) -> list[str]:
         texts = dict(unreadable[self.subject].items()) if self.subject in unreadable else {}
@@ -141,12 +150,14 @@ def id_checks(codes: Floats) -> list[Check]:
             "expect_column_values_to_not_be_null",
             codes,
             lambda bad: ["id is missing"] * len(bad),
+            lambda: bool(np.isnan(codes).any()),
         ),
         Check(
             "id must be unique",
             "expect_column_values_to_be_unique",
             codes,
             lambda bad: ["id occurs more than once in its period"] * len(bad),
+            lambda: len(pd.unique(codes)) < len(codes),
         ),
     ]
 

@@ -40,7 +40,7 @@ SHELF_BYTES = 256 * 2**20
 _NOT_READ = {
     *("alpha", "tolerance", "direction", "strategy", "dispersion", "shock", "correlation"),
     *("overlap", "precision", "seasons", "maturity", "start", "early", "audit", "notify", "remind"),
-    "initial",
+    *("initial", "materiality", "changed"),
 }
 _Mode = Literal["rows", "events", "eventful"]
 
