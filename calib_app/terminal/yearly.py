@@ -55,9 +55,8 @@ def show_tables(found: YearlyTables) -> None:
     if found.migration:
         say()
         _show_migration(found.migration, found.alpha)
-    say()
-    for line in found.notes:
-        say(line)
+    if found.notes:
+        say("\n" + "\n".join(found.notes))
 
 
 def _show_migration(moves: Migration, alpha: float) -> None:
