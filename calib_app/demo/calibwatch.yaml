@@ -55,6 +55,7 @@ monitors:
       prediction: pd
       outcome: defaulted
       amount: ead                    # weighs the prudence tests, and nothing else
+      grade: grade                   # for the yearly tables
     family: bernoulli
     period: month
     segments: [grade]

@@ -53,6 +53,31 @@ monitors:
     overlap: 2
     early: {pattern: [0.5, 1]}
     audit: false
+  group:
+    source: {file: rows.csv.gz}
+    each: region
+    columns:
+      {id: id, time: day, prediction: frequency, outcome: claims, exposure: years, version: fit}
+    family: poisson
+    period: month
+    audit: false
+  pockets:
+    source: {file: rows.csv.gz}
+    columns: {id: id, time: day, prediction: frequency, outcome: skewed}
+    family: poisson
+    period: month
+    features: [region, severity]
+    segments: [[region, fit], severity]
+    audit: false
+  capped:
+    source: {file: rows.csv.gz}
+    columns: {id: id, time: day, prediction: severity, outcome: paid, outcome_time: known}
+    family: gamma
+    period: month
+    maturity: 1 month
+    cap: 20000
+    early: true
+    audit: false
 """
 
 
@@ -67,6 +92,8 @@ def rows():
     frame["paid"] = np.ceil(rng.gamma(2, frame.severity * rise / 2))
     frame.loc[frame.day == "2020-02-03", "years"] = -1
     month = pd.to_datetime(frame.day).dt.to_period("M") + rng.integers(0, 2, len(frame))
+    frame["fit"] = np.where(frame.day < "2020-04-15", "first", "second")
+    frame["skewed"] = rng.poisson(frame.frequency * np.where(frame.region == "north", 1.9, 0.1))
     return frame.assign(doubled=2 * frame.frequency, known=month.astype(str) + "-28")
 
 
@@ -89,6 +116,7 @@ def evidence(book):
         "alerts": [(row.kind, row.period, row.state) for row in book.stored("alerts")],
         "early": [(row.period, row.log_e) for row in book.stored("early_periods")],
         "comparisons": [(row.period, row.log_e) for row in book.stored("comparisons")],
+        "pockets": [(row.period, row.log_e) for row in book.stored("pocket_searches")],
         "intervals": [(row.ae_low, row.ae_high) for row in book.stored("periods")],
     }
 
@@ -96,7 +124,7 @@ def evidence(book):
 def history(book):
     run_all(book, STORED_MONTHS)
     decided = {"by": "tester", "note": "known", "confirm": lambda plan: None}
-    for name in ("motor", "early", "early"):  # Its closed period, and then its open cohort.
+    for name in ("motor", "early", "group/north"):
         accept(book.config, name, skip=False, **decided)
     new_epoch(book.config, "cost", "rebuild", **decided)
     run_all(book, STORED_MONTHS)

@@ -9,8 +9,12 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from calib_app.demo import write_demo
+from calib_app.report import write_monitor_report, write_pack
 from calib_monitor.config import load_config
+from calib_monitor.queries.pack import read_pack
 from calib_monitor.run import run_monitor
+from calib_monitor.store import open_store
+from tests.pipeline import policies
 from tests.processes import PATIENCE, background, wait_for
 
 PROGRAMS = ("chromium", "chromium-browser", "google-chrome")
@@ -173,3 +177,21 @@ def test_the_report_needs_no_other_file_and_prints(page, tmp_path):
     expect_drawn(page, 3)
     assert requests == [(tmp_path / "loan-default-report.html").as_uri()]
     assert 3 <= len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) <= 10
+
+
+def test_nothing_falls_off_the_paper_and_a_model_has_one_page(browser, demo, book, tmp_path):
+    names = [f"a_long_name_of_segment_{number}" for number in range(9)]
+    frame = policies(range(3), factor=1.5)
+    labels = dict.fromkeys(names, frame.region + "_with_a_long_label" * 3)
+    book.configure(segments=names, audit={"splits": 5}).load(frame.assign(**labels)).run(3)
+    write_monitor_report(book.config, "motor", tmp_path / "report.html")
+    with open_store(demo) as store, store.reading() as connection:
+        write_pack(pack := read_pack(connection, demo), tmp_path / "pack.html")
+    page = browser.new_page(viewport={"width": 680, "height": 1000})  # A4 within its margins.
+    page.emulate_media(media="print")
+    for name in ("report.html", "pack.html"):
+        page.goto((tmp_path / name).as_uri())
+        edges = "[...document.querySelectorAll('td, th')].map(x => x.getBoundingClientRect().right)"
+        assert 600 < max(page.evaluate(edges)) <= 680
+    assert len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) == len(pack.sheets) + 2
+    page.close()
