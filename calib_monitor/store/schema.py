@@ -289,6 +289,7 @@ audits = _table(
     Column("prudence_doubt", Text),
     Column("gini_error", Double),
     Column("by_grade", _Document),
+    Column("sample_rows", BigInteger),
     UniqueConstraint("epoch_id", "period"),
 )
 

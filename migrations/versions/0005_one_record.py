@@ -59,6 +59,7 @@ def _add_columns() -> None:
         holds.add_column(sa.Column("bad_events", sa.Text()))
     op.add_column("alerts", sa.Column("cause", sa.Text()))
     op.add_column("audits", sa.Column("by_grade", sa.JSON()))
+    op.add_column("audits", sa.Column("sample_rows", sa.BigInteger()))
     for name, kind in {"cut": sa.BigInteger, "excess": sa.Double, "beyond": sa.BigInteger}.items():
         op.add_column("periods", sa.Column(name, kind(), nullable=False, server_default="0"))
     op.add_column("epochs", sa.Column("commits", sa.Integer(), nullable=False, server_default="0"))
