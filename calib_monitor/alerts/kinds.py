@@ -11,7 +11,12 @@ _NOT_A_TEST = "This is about the data or the run. It says nothing of the model's
 _OF_DATA = (
     Kind("failure", "Fix the cause. No period is lost: the next run that works catches up."),
     Kind("quality", Cause.BAD_ROWS.cure),
-    Kind("stale", "See whether the job that loads the source still runs.", State.WAITING),
+    Kind(
+        "stale",
+        "See whether the job that loads the source still runs. If no more rows will come, say so "
+        "with `calibwatch retire {name}`.",
+        State.WAITING,
+    ),
     Kind(
         "revision",
         "The stored evidence rests on the old rows. If the new ones are right, replay them with "

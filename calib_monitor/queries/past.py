@@ -37,8 +37,9 @@ def facts_at(connection: Connection, name: str, moment: datetime) -> Known:
     raised = alerts_at(connection, name, moment)
     unresolved = [alert for alert in raised if alert.state != "resolved"]
     facts = []
-    for epoch in list_epochs(connection, name):
-        if epoch.started_at > moment or (epoch.ended_at and epoch.ended_at <= moment):
+    begun = [epoch for epoch in list_epochs(connection, name) if epoch.started_at <= moment]
+    for epoch in begun:
+        if epoch.ended_at and epoch.ended_at <= moment:
             continue
         then = left.get(str(epoch.number), {})
         steps = list_periods(connection, epoch, until=moment)
@@ -51,6 +52,7 @@ def facts_at(connection: Connection, name: str, moment: datetime) -> Known:
             pocket_alarm="pocket" in kinds,
             audit_log_e=audits[-1].log_e if audits else None,
         )
+        finishing = epoch.last_day and any(x.first_day == epoch.last_day for x in begun)
         earlier = replace(
             epoch,
             ended_at=None,
@@ -58,7 +60,8 @@ def facts_at(connection: Connection, name: str, moment: datetime) -> Known:
             alarm_period=epoch.alarm_period if "drift" in kinds else None,
             diagnosis=as_finding(then.get("diagnosis")),
             stale_period=then.get("stale_period"),
-            role=Role(then.get("role", Role.LEAD)),
+            last_day=epoch.last_day if finishing else None,
+            role=Role.RETIRED if finishing else Role(then.get("role", Role.LEAD)),
         )
         holds = [
             hold

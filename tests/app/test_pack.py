@@ -48,7 +48,7 @@ def test_as_of_gives_the_pack_that_was_written_on_that_day(any_book, cli):
         lambda: book.run(9),
         lambda: book.run(11),
         lambda: cli("alerts", "resolve", 1, "-c", book.path),
-        lambda: cli("reset", "motor", "--yes", "-c", book.path),
+        lambda: cli("reset", "motor", "--from", "2021-01-01", "--yes", "-c", book.path),
         lambda: book.run(14),
     ]
     written = []
