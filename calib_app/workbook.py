@@ -8,7 +8,7 @@ import pandas as pd
 
 from calib_app.pages import labels
 from calib_app.terminal.check_result import result_document
-from calib_monitor.detectors.audit.results import Audit, gini_ends, gini_sentence
+from calib_monitor.detectors.audit.results import Audit, gini_ends, gini_sentence, sample_sentence
 from calib_monitor.detectors.drift.interval import interval_sentence
 from calib_monitor.detectors.pockets.results import PocketRecord
 from calib_monitor.detectors.segments.levels import SegmentLevel
@@ -56,6 +56,8 @@ def check_sheets(result: "CheckResult") -> dict[str, pd.DataFrame]:
     audit = result.audit
     document = result_document(result)
     summary = {key: x for key, x in document.items() if isinstance(x, str | int | float)}
+    if audit.sample_rows:
+        summary["audit sample"] = sample_sentence(audit)
     sheets = {
         "Summary": pd.DataFrame((summary | _NOTES).items(), columns=["item", "value"]),
         "Groups": _with_ratio(_frame(result.groups)),
@@ -132,6 +134,7 @@ def _summary(view: MonitorPage) -> dict[str, object]:
         "interval": last and interval_sentence(last, view.model),
         "assumptions": in_force(view.model),
         "Gini": view.window and gini_sentence(view.window, view.audits),
+        "audit sample": view.window and sample_sentence(view.window),
         "stability": stability_sentence(view.stability) if view.stability.indices else None,
         "pockets": view.pockets and view.pockets.summary(view.model.alpha),
         "challenger": view.comparisons[-1].verdict() if view.comparisons else None,

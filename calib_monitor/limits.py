@@ -6,6 +6,8 @@ CONFIG_VALUES = 2_000_000
 FILE_BYTES = 2 * 2**30
 UNPACKED_BYTES = 4 * 2**30
 FOLDER_FILES = 100_000
+#: An audit refuses no window, but holds only a sample of this size.
+AUDIT_ROWS = 2_000_000
 PERIOD_ROWS = 20_000_000
 #: Levels in one segment column. Smaller ones are pooled.
 SEGMENT_LEVELS = 200

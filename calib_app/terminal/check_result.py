@@ -7,7 +7,7 @@ from calib_app.terminal import note, print_table, say
 from calib_monitor.backtest.check import CheckedVersion, CheckResult, Group
 from calib_monitor.backtest.early import EarlyTrial
 from calib_monitor.backtest.scored_file import HeldError, set_aside_lines
-from calib_monitor.detectors.audit.results import band_sentence, prudence_sentence
+from calib_monitor.detectors.audit.results import band_sentence, prudence_sentence, sample_sentence
 from calib_monitor.detectors.drift.interval import interval_sentence
 from calib_monitor.detectors.segments.levels import SegmentLevel
 from calib_monitor.findings import (
@@ -67,6 +67,7 @@ def show_result(result: CheckResult) -> None:
         "The band shows where to look. It does not decide the verdict." * bool(band),
         impossible_sentence(result.impossible_ids),
         prudence_sentence(audit),
+        sample_sentence(audit),
     )
     _paragraph(*_replay_lines(result))
     if result.early:

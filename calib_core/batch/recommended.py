@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from calib_core.arrays import Interval, Ints, as_floats, require
+from calib_core.arrays import Floats, Interval, Ints, as_floats, require
 from calib_core.batch.evidence import Evidence
 from calib_core.batch.split.lrt import split_lrt
 from calib_core.bets.cells import Cells, tally
@@ -86,11 +86,8 @@ def calibration_test_under(
     overlap = null.overlap
     period = _as_periods(period, len(sample), overlap)
     split = split_lrt(sample, splits=splits, seed=seed, threads=threads, progress=progress)
-    trusted = null == Null(sample.family, 0.0, "both") and sample.dispersion is not None
-    trusted = trusted and sample.family.trusts_likelihood(sample.dispersion)
-    trusted = trusted and not sample.family.volume_follows_outcome
     strands = [period % overlap == strand for strand in np.unique(period % overlap)]
-    usable = split if trusted else None
+    usable = split if trusts_split(null, sample) else None
     with np.errstate(all="ignore"):
         tests = [_test(sample.take(rows), period[rows], null, usable) for rows in strands]
     logs, estimates = zip(*tests, strict=True)
@@ -101,6 +98,30 @@ def calibration_test_under(
     return CalibrationTest(
         "calibration test", log_e, "e-value", approximate, np.array([log_e]), dispersion, split
     )
+
+
+def trusts_split(null: Null, sample: Sample) -> bool:
+    trusted = null == Null(sample.family, 0.0, "both") and sample.dispersion is not None
+    trusted = trusted and sample.family.trusts_likelihood(sample.dispersion)
+    return trusted and not sample.family.volume_follows_outcome
+
+
+def with_split(log_e: float, split: Evidence) -> float:
+    parts = bounded(np.array([log_e, split.log_e]))
+    return log_sum(parts + np.log([1 - SPLIT_MASS, SPLIT_MASS]))
+
+
+def tallied(sample: Sample, shocks: Ints | None = None) -> TalliedPeriod:
+    fine, index = tally(sample)
+    cells, moved = Cells.empty(0).beside(fine, sample.family, AUDIT.cells)
+    return TalliedPeriod(sample, cells, moved[index], shocks)
+
+
+def audit_sizes(information: Floats | float) -> Floats:
+    error = np.fmin(np.fmax(information, 1e-12), 1e24) ** -0.5
+    # In a tiny sample two standard errors exceed every shift that is worth a bet.
+    error = np.minimum(error, AUDIT.largest_shift / AUDIT.sizes[4])
+    return np.asarray(np.array(AUDIT.sizes) * error)
 
 
 def _as_periods(period: ArrayLike | None, rows: int, overlap: int) -> Ints:
@@ -115,16 +136,13 @@ def _test(
     sample: Sample, period: Ints, null: Null, split: Evidence | None
 ) -> tuple[float, DispersionEstimate]:
     """The log e-value of rows that share no events, and their dispersion."""
-    fine, index = tally(sample)
-    cells, moved = Cells.empty(0).beside(fine, null.family, AUDIT.cells)
     shocks = np.unique(period, return_inverse=True)[1] if null.dependent else None
-    pooled = TalliedPeriod(sample, cells, moved[index], shocks)
+    pooled = tallied(sample, shocks)
     first = DispersionEstimate.starting(sample.dispersion, assumed=sample.dispersion_assumed)
     seen = first.after(sample, AUDIT)
     log_e = _fixed_bets(pooled, null, first if first.clustering else seen)
     if split:
-        parts = bounded(np.array([log_e, split.log_e]))
-        log_e = log_sum(parts + np.log([1 - SPLIT_MASS, SPLIT_MASS]))
+        log_e = with_split(log_e, split)
     if seen.suspected:
         log_e = min(log_e, _fixed_bets(pooled, null, DispersionEstimate(seen.suspected)))
     return log_e, seen
@@ -133,7 +151,5 @@ def _test(
 def _fixed_bets(period: TalliedPeriod, null: Null, dispersion: DispersionEstimate) -> float:
     bets = PeriodBets(null, period, dispersion, AUDIT)
     shapes = lay_shapes(AUDIT, places(null, period.cells), bets.kind.profile)
-    error = np.fmin(np.fmax(bets.information(shapes), 1e-12), 1e24) ** -0.5
-    # In a tiny sample two standard errors exceed every shift that is worth a bet.
-    sizes = np.array(AUDIT.sizes) * np.minimum(error, AUDIT.largest_shift / AUDIT.sizes[4])
+    sizes = audit_sizes(bets.information(shapes))
     return log_sum(bets.fixed(shapes, sizes) + np.log(shape_prior(null, AUDIT) * SIZE_PRIOR))

@@ -121,7 +121,8 @@ def _audit(row: RowMapping) -> Iterator[Estimate]:
         noise = row["steps"] * (row["dispersion"] or 1) / row["volume"]
         keys = row["settings"].keys() & Model.model_fields
         family = Model.model_validate({key: row["settings"][key] for key in keys}).distribution
-        mean = row["expected"] / row["volume"]
+        # The curve's volume is that of the audit's sample, if it took one.
+        mean = row["expected"] * ((row["sample_rows"] or row["rows"]) / row["rows"]) / row["volume"]
         spread = max(row["miscalibration"] - noise, 0) * float(family.variance(np.array(mean)))
         error = max(error, math.sqrt(max(spread, 0)) / mean)
     where = f"all rows of {span(row['first_period'], row['period'])}"

@@ -20,6 +20,7 @@ from calib_monitor.detectors.audit.results import (
     PrudenceTest,
     Reliability,
 )
+from calib_monitor.detectors.audit.rows import Whole
 from calib_monitor.numbers import finite
 from calib_monitor.quality.hints import unit_hints
 
@@ -37,25 +38,30 @@ def run_audit(
     period: Ints | None = None,
     falling: bool = False,
     biased: bool = False,
+    whole: Whole | None = None,
     progress: Progress | None = None,
 ) -> Audit:
     """`period` numbers each row's period. `falling` says that the last ones may be immature.
 
-    `biased` says that rows were left out for their outcome.
+    `biased` says that rows were left out for their outcome. With `whole`, the rows are a sample.
     """
     splits, seed = settings.splits, settings.seed
     prudence, prudence_doubt = _prudence(sample, amount, period, model, seed, falling)
     if biased and (prudence or prudence_doubt):
         prudence, prudence_doubt = None, "range"
+    if whole and prudence and prudence.verdict == "prudent" and whole.actual >= whole.expected:
+        prudence, prudence_doubt = None, "sample"
     order = canonical_order(sample)  # Once, so that no method has to sort again.
     dependent = model.null.dependent or model.null.overlap > 1
     sample, period = sample.take(order), period[order] if dependent and period is not None else None
     del order
     binary = sample.family.binary
     half = 0.5 if binary else 1.0
-    test = calibration_test_under(
-        model.null, sample, period, splits, seed, progress=_part(progress, 0, half)
-    )
+    first = _part(progress, 0, half)
+    if whole:
+        test = whole.test.result(cc.split_lrt(sample, splits=splits, seed=seed, progress=first))
+    else:
+        test = calibration_test_under(model.null, sample, period, splits, seed, progress=first)
     ehl = None
     if binary:
         ehl = cc.ehl(sample, splits=splits, seed=seed, progress=_part(progress, half, 1))
@@ -69,9 +75,10 @@ def run_audit(
         alpha=model.alpha,
         seed=seed,
         splits=splits,
-        rows=len(sample),
-        actual=sample.actual,
-        expected=sample.expected,
+        rows=whole.rows if whole else len(sample),
+        sample_rows=len(sample) if whole else None,
+        actual=(whole or sample).actual,
+        expected=(whole or sample).expected,
         log_e=finite(test.log_e),
         log_e_split=finite(test.split.log_e),
         log_e_ehl=None if ehl is None else finite(ehl.log_e),

@@ -3,13 +3,10 @@
 from dataclasses import asdict, replace
 from typing import Any
 
-import numpy as np
 from sqlalchemy import Connection, insert, select
 
 from calib_core import Excursion
-from calib_core.arrays import Floats
 from calib_core.compiled import Progress
-from calib_core.sample import Sample, pool
 from calib_monitor.config import Monitor
 from calib_monitor.detectors.audit.battery import run_audit
 from calib_monitor.detectors.audit.grades import GradeSums, GradeTable, has_grade_tests
@@ -20,7 +17,9 @@ from calib_monitor.detectors.audit.results import (
     CurveBlock,
     PrudenceTest,
     band_sentence,
+    sample_sentence,
 )
+from calib_monitor.detectors.audit.rows import WindowRows
 from calib_monitor.detectors.base import Detector, Turn
 from calib_monitor.findings import basis, totals_sentence
 from calib_monitor.notices import Kind, Notice, State
@@ -57,8 +56,7 @@ class Auditor(Detector[Turn]):
         self.audit, self.window, self._past = None, (first, last), past
         graded = self.monitor.columns.grade and has_grade_tests(self.monitor)
         self._grades = GradeSums(self.monitor) if graded else None
-        self._samples: list[Sample] = []
-        self._amounts: list[Floats] = []
+        self._rows = WindowRows(self.monitor)
         self._biased = False
 
     @classmethod
@@ -66,26 +64,27 @@ class Auditor(Detector[Turn]):
         return monitor.audit.every != "never"
 
     def update(self, turn: Turn) -> None:
-        self._samples.append(turn.sample(self.monitor))
+        self._rows.add(turn.sample(self.monitor), turn.inspection)
         self._biased |= bool(turn.inspection.beyond.rows)
-        self._amounts += [] if turn.inspection.amount is None else [turn.inspection.amount]
         if self._grades:
             self._grades.add(turn.period, turn.inspection)
 
     def finish(self) -> None:
-        if not self._samples:
+        if not self._rows.rows:
             return
-        monitor, sizes = self.monitor, [len(part) for part in self._samples]
+        monitor = self.monitor
         falling = not monitor.knows_maturity and self._is_falling()
-        sample, self._samples = pool(self._samples), []
+        whole, (sample, amount, period) = self._rows.whole, self._rows.release()
+        self._rows = WindowRows(monitor)
         audit = run_audit(
             sample,
             monitor,
             monitor.audit,
-            amount=np.concatenate(self._amounts) if self._amounts else None,
-            period=np.repeat(np.arange(len(sizes)), sizes) if monitor.columns.time else None,
+            amount=amount,
+            period=period if monitor.columns.time else None,
             falling=falling,
             biased=self._biased,
+            whole=whole,
             progress=self.progress,
         )
         self.audit = replace(audit, by_grade=self._grades.table() if self._grades else None)
@@ -95,6 +94,7 @@ class Auditor(Detector[Turn]):
             lines = [
                 totals_sentence(audit.rows, audit.actual, audit.expected),
                 band_sentence(audit),
+                *filter(None, [sample_sentence(audit)]),
             ]
             rests_on = basis(audit.log_e, log_threshold(audit.alpha), monitor, audit.approximate)
             self.notices.append(Notice("audit", last, last, title, lines, rests_on, replaces=True))
@@ -120,9 +120,7 @@ class Auditor(Detector[Turn]):
 
     def _is_falling(self) -> bool:
         """Whether the last periods' actual / expected is surely below its old level."""
-        actual, expected = zip(
-            *((part.actual, part.expected) for part in self._samples), strict=True
-        )
+        actual, expected = self._rows.actual, self._rows.expected
         return (
             fall_at_end(actual, expected, counts=self.monitor.distribution.counts, to=1) is not None
         )

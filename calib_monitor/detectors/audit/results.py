@@ -26,6 +26,8 @@ _PRUDENCE_DOUBTS = {
     "fall": "Prudence is not judged: the latest outcomes fall away, as immature ones do. Give the "
     "maturity, even if it is 0.",
     "range": "Prudence is not judged, since rows were left out for their outcome.",
+    "sample": "Prudence is not judged: the sample looks prudent, but over all rows the outcomes "
+    "reach the predictions.",
     "shock": "Prudence is not judged, since its tests allow for no shock.",
     "amounts": "The predictions look aggressive by amount, but not by number. That is only a "
     "guide: a few large amounts can cause it by chance.",
@@ -120,6 +122,8 @@ class Audit:
     gini_error: float | None = None
     #: Where a column names the grades.
     by_grade: GradeTable | None = None
+    #: The size of the sample, where the window had too many rows to hold. See `sample_sentence`.
+    sample_rows: int | None = None
 
     @property
     def rejects(self) -> bool:
@@ -147,17 +151,32 @@ class AuditSummary:
     gini: float | None
     gini_error: float | None
     verdict: str | None
+    sample_rows: int | None = None
 
     @property
     def rejects(self) -> bool:
         return self.log_e >= log_threshold(self.alpha)
 
 
+def sample_sentence(audit: Audit | AuditSummary) -> str:
+    """Empty where every part of the audit took all rows."""
+    if audit.sample_rows is None:
+        return ""
+    return (
+        f"The audit's totals and fixed bets take all {audit.rows:,} rows. Its split tests, curve, "
+        f"band, scores, Gini and any prudence tests take a sample of {audit.sample_rows:,}, chosen "
+        "without regard to outcomes, so they can miss what all rows would show."
+    )
+
+
 def prudence_sentence(audit: Audit) -> str:
     """Empty where the model is not one of credit risk."""
+    words = PRUDENCE.get(audit.verdict or "", "")
     if audit.prudence_doubt:
-        return _PRUDENCE_DOUBTS[audit.prudence_doubt].format(verdict=audit.verdict)
-    return PRUDENCE.get(audit.verdict or "", "")
+        words = _PRUDENCE_DOUBTS[audit.prudence_doubt].format(verdict=audit.verdict)
+    if audit.verdict and audit.sample_rows:
+        words += f" That rests on a sample of {audit.sample_rows:,} of the {audit.rows:,} rows."
+    return words
 
 
 def band_sentence(audit: Audit) -> str:
