@@ -1,17 +1,20 @@
 """A year of a book's real predictions and volumes, from a monitor or a file. Outcomes may lack."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from calib_core.arrays import Ints
+from calib_core.bets.cells import Cells, tally
 from calib_core.bets.design import BOOK
 from calib_core.bets.dispersion import DispersionEstimate
 from calib_core.errors import InputError
 from calib_core.planning.book import TypicalPeriod
-from calib_core.sample import is_assumed, resolve_dispersion, unchecked
+from calib_core.sample import Sample, is_assumed, pool, resolve_dispersion, unchecked
 from calib_core.sequential.envelope import Envelope
 from calib_monitor.config import Model, Monitor
 from calib_monitor.config.monitor import FileMonitor
@@ -26,6 +29,8 @@ from calib_monitor.sources.file_rows import divide, rows_of
 
 #: A drift is taken to begin after so many years of watching. Earlier, it shows sooner.
 CLEAN_YEARS = 4
+#: A year of more rows is taken in parts, each summed into so many ranges of predictions.
+MOST_ROWS, RANGES = 1_000_000, 2048
 
 
 @dataclass(frozen=True)
@@ -44,8 +49,10 @@ def of_monitor(
 ) -> Volumes:
     calendar = monitor.calendar
     chosen, complete = _latest_year(list(totals), monitor, calendar, as_of)
-    numbers = pd.concat(_numbered(source.read(batch), batch) for batch in batches(chosen, totals))
-    found = _volumes(monitor, calendar, numbers, chosen, complete=complete)
+    large = sum(totals[period].rows for period in chosen) > MOST_ROWS
+    read = (_numbered(source.read(batch), batch) for batch in batches(chosen, totals))
+    parts = read if large else [pd.concat(read)]
+    found = _volumes(monitor, calendar, parts, chosen, complete=complete, condense=large)
     if monitor.early is None or monitor.settles:
         return found
     due = last_due(monitor, as_of)
@@ -68,14 +75,14 @@ def of_file(model: FileMonitor) -> Volumes:
     if not times:
         dealt = np.random.default_rng(0).permutation(len(table)) % PERIODS_A_YEAR[calendar.kind]
         numbers = rows.numbers.assign(period=dealt)
-        return _volumes(model, calendar, numbers, None, complete=True)
+        return _volumes(model, calendar, [numbers], None, complete=True)
     periods, position = divide(table.times(times, calendar.zone, model.year_starts), calendar)
     chosen, complete = _latest_year(periods, model, calendar, model.moment)
     numbers = _numbered(replace(rows, period=position), periods)
     numbers = numbers[
         (position >= 0) & numbers["period"].between(chosen[0].number, chosen[-1].number)
     ]
-    return _volumes(model, calendar, numbers, chosen, complete=complete)
+    return _volumes(model, calendar, [numbers], chosen, complete=complete)
 
 
 def _numbered(rows: Rows, periods: list[Period]) -> pd.DataFrame:
@@ -102,39 +109,66 @@ def _latest_year(
 def _volumes(
     model: Model,
     calendar: Calendar,
-    numbers: pd.DataFrame,
+    parts: Iterable[pd.DataFrame],
     chosen: list[Period] | None,
     *,
     complete: bool,
+    condense: bool = False,
 ) -> Volumes:
+    family = model.distribution
+    estimate = DispersionEstimate.starting(
+        resolve_dispersion(family, model.dispersion),
+        assumed=is_assumed(family, model.dispersion),
+    )
+    # By the time of the drift, an estimate will have seen that many years.
+    years = CLEAN_YEARS if estimate.given is None else 1
+    kept, rows = [], 0
+    with np.errstate(all="ignore"):
+        for sample, period in map(partial(_usable, model), parts):
+            # Counts that are still coming in show less overdispersion than they will, but no more.
+            known = family.outcome_range.contains(sample.outcome)
+            known &= complete or bool(estimate.given)
+            for _ in range(years if known.any() else 0):
+                estimate = estimate.after(sample.take(known), BOOK)
+            if len(sample):
+                rows += len(sample)
+                kept.append(_condensed(sample, period) if condense else (sample, period))
+    if not any(sample.prediction.any() for sample, _ in kept):
+        raise InputError(f"no row has a prediction and a volume that {family.name} can take")
+    if estimate.bound(family, BOOK) is None:
+        raise InputError(
+            f"the time to an alert depends on the dispersion of the {family.name} outcomes, and "
+            "there are too few complete ones to estimate it from; give --dispersion"
+        )
+    samples, numbers = zip(*kept, strict=True)
+    period = np.concatenate(numbers) - (chosen[0].number if chosen else 0)
+    typical = TypicalPeriod.of(model.null, pool(samples), period, estimate)
+    span = (chosen[0].label, chosen[-1].label) if chosen else None
+    return Volumes(model, calendar, replace(typical, rows=rows / len(typical.volumes)), span)
+
+
+def _usable(model: Model, numbers: pd.DataFrame) -> tuple[Sample, Ints]:
+    """The rows with a prediction and a volume, and the numbers of their periods."""
     family = model.distribution
     given = {str(role): values.to_numpy(float) for role, values in numbers.items()}
     prepared = prepare({"outcome": np.full(len(numbers), np.nan)} | given, model)
     prediction = tested_means(given["prediction"], given.get("exposure"), model)
     volumes, outcome = tested_volumes(given, model), prepared.numbers["outcome"]
     volume = next(iter(volumes.values()), np.ones(len(numbers)))
-    with np.errstate(all="ignore"):
-        outcome = outcome / volume if "exposure" in volumes else outcome
-        usable = family.prediction_range.contains(prediction) & np.isfinite(volume) & (volume > 0)
-        usable &= ~prepared.left_out
-        if not usable.any() or not np.any(prediction[usable]):
-            raise InputError(f"no row has a prediction and a volume that {family.name} can take")
-        sample = unchecked(family, prediction[usable], outcome[usable], volume[usable])
-        estimate = DispersionEstimate.starting(
-            resolve_dispersion(family, model.dispersion),
-            assumed=is_assumed(family, model.dispersion),
-        )
-        # Counts that are still coming in show less overdispersion than they will, but no more.
-        known = family.outcome_range.contains(sample.outcome) & (complete or bool(estimate.given))
-        # By the time of the drift, an estimate will have seen that many years.
-        years = CLEAN_YEARS if estimate.given is None else 1
-        for _ in range(years if known.any() else 0):
-            estimate = estimate.after(sample.take(known), BOOK)
-    if estimate.bound(family, BOOK) is None:
-        raise InputError(
-            f"the time to an alert depends on the dispersion of the {family.name} outcomes, and "
-            "there are too few complete ones to estimate it from; give --dispersion"
-        )
-    period = numbers["period"].to_numpy()[usable] - (chosen[0].number if chosen else 0)
-    span = (chosen[0].label, chosen[-1].label) if chosen else None
-    return Volumes(model, calendar, TypicalPeriod.of(model.null, sample, period, estimate), span)
+    outcome = outcome / volume if "exposure" in volumes else outcome
+    usable = family.prediction_range.contains(prediction) & np.isfinite(volume) & (volume > 0)
+    usable &= ~prepared.left_out
+    sample = unchecked(family, prediction[usable], outcome[usable], volume[usable])
+    return sample, numbers["period"].to_numpy()[usable]
+
+
+def _condensed(sample: Sample, period: Ints) -> tuple[Sample, Ints]:
+    """A row, without an outcome, for each period and narrow range of predictions."""
+    fine, index = tally(sample)
+    cells, moved = Cells.empty(0).beside(fine, sample.family, RANGES)
+    mean = np.clip(cells.sums[1] / cells.sums[0], cells.low, cells.high)
+    volume = np.bincount((period - period.min()) * len(cells) + moved[index], sample.volume)
+    used = np.flatnonzero(volume)
+    number, cell = np.divmod(used, len(cells))
+    rows = unchecked(sample.family, mean[cell], np.zeros(len(used)), volume[used].astype(float))
+    return rows, number + period.min()
