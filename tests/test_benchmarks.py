@@ -71,6 +71,13 @@ def test_audit_cost__an_audit_takes_time_and_memory_beyond_the_interpreters(benc
         assert 2 * bare < peak < bare + bench.MOST_MEGABYTES
 
 
+def test_large_audit__every_row_is_audited_in_a_process_of_its_own(bench, tmp_path):
+    seconds, peak, rows, log_e = bench.measure(bench.HERE, bench.write_book(tmp_path / "b", 2400))
+    assert min(seconds, peak) > 0
+    assert rows == 2400
+    assert log_e < math.log(20)
+
+
 def test_band_speed__every_pair_gives_the_pruned_band(bench, rng, monkeypatch):
     monkeypatch.setattr(bench, "PAIRS_AT_ONCE", 1000)
     sample = ranked(SMALL.but("", rows=100).period(rng))
