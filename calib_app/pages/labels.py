@@ -34,6 +34,7 @@ FINDINGS = {
 CORRECT = "Correct the model, or accept the error"
 DUE = {
     State.EARLY: "Act now, or wait for the periods to close",
+    State.AUDIT: f"The latest rows, as one batch, contradict the predictions. {CORRECT}",
     State.FAILED: "Have the cause mended",
     State.HELD: "Have the data mended, or accept it",
     State.OVERDUE: "Have the schedule restarted",

@@ -1,6 +1,7 @@
 """Noticing edits of a monitor's settings, for the record of decisions."""
 
 import hashlib
+import os
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
@@ -42,7 +43,11 @@ def _settings(config: Config, monitor: Monitor) -> dict[str, Any]:
         for channel in (*config.notify, *monitor.notify)
     ]
     shared = {"notify": ", ".join(channels) or "nobody", "require_notes": config.require_notes}
-    return dict(_flat(document | shared, ""))
+    found = dict(_flat(document | shared, ""))
+    for key in found.keys() & {"source.file", "outcomes.file"}:
+        # As the config names it, so that moving the whole folder is no edit.
+        found[key] = found[key] and found[key].removeprefix(f"{config.folder}{os.sep}")
+    return found
 
 
 def _flat(section: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:

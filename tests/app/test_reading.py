@@ -29,12 +29,12 @@ def run(tmp_path, cli):
 
 def test_status_gives_the_verdict_the_reason_and_the_cure(run):
     lines = run("status").splitlines()
-    assert " ".join(lines[1].split()) == "[red]motor drift, overdue 54.6 20 1.10 - 3 2015-03 1"
+    assert " ".join(lines[1].split()) == "[red]motor red drift, overdue 54.6 20 1.10 - 3 2015-03 1"
     assert lines[2].startswith("home")
     assert FINDING.sentence in lines[5]
     assert lines[6] == "  The run due at 2025-03-04 06:00 UTC is missing."
     assert "calibwatch reset" in lines[7]
-    assert run("status", "home").endswith("No evidence of miscalibration.\n")
+    assert "\nNo evidence of miscalibration.\n\nhome is grey. " in run("status", "home")
 
 
 def test_history_is_oldest_first_and_marks_the_alert(run):

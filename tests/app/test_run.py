@@ -33,6 +33,7 @@ def test_lending_club_from_a_table_to_a_delivered_alert(
     assert first.stderr.splitlines() == [
         "Starting a temporary Prefect server ...",
         "motor: counted 2010-01 to 2011-12 (34,258 rows)",
+        f"motor: auditing 2010-01 to 2010-12 ({(loans.date < '2011').sum():,} rows)",
         f"motor: auditing 2011-01 to 2011-12 ({(loans.date >= '2011').sum():,} rows)",
     ]
     assert "drift" in first.stdout

@@ -62,6 +62,7 @@ def test_it_opens_and_continues(release, book, tmp_path, webhook, cli):
     # Periods from before the upgrade have their intervals too, where their totals allow.
     history = json.loads(cli("history", "motor", "-c", book.path, "--json").stdout)
     assert all(period["ae_low"] < period["ae_high"] for period in history)
+    assert not book.stored("decisions", action="setting")
     found = freeze.evidence(book)
     for table, rows in expected.items():
         assert [list(row) for row in found[table]] == [pytest.approx(row) for row in rows]

@@ -69,7 +69,7 @@ def test_every_state_has_a_page_and_a_report_that_say_what_to_do(tmp_path, clien
         HISTORIES[state](one)
     for path in ("/monitors/m", "/reports/m"):
         page = words(client_for(config).get(path))
-        assert re.search(f"{state.label} .* What to do", page)
+        assert re.search(rf"{state.label}\. .* What to do", page)
         found = state in ("drift", "early", "segment", "pocket", "audit", "resolved")
         assert ("no evidence of miscalibration" in page.lower()) != found
 
