@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy import stats
 
 from calib_core.arrays import REAL, Bools, Floats, Ints
 from calib_core.bets.design import LEVEL
@@ -58,7 +57,8 @@ def operational_time(cohort: Ints, settled_at: Floats) -> Floats:
     """
     _, group, sizes = np.unique(cohort, return_inverse=True, return_counts=True)
     times, when = np.unique(settled_at, return_inverse=True)
-    rank = stats.rankdata(group * len(times) + when) - (np.cumsum(sizes) - sizes)[group]
+    _, place, tied = np.unique(group * len(times) + when, return_inverse=True, return_counts=True)
+    rank = (np.cumsum(tied) - (tied - 1) / 2)[place] - (np.cumsum(sizes) - sizes)[group]
     return np.asarray((rank - 0.5) / sizes[group])
 
 

@@ -9,7 +9,7 @@ from tests.processes import command
 #: Prints the heavy libraries that a piece of code has loaded.
 LOADED = """
 import atexit, sys
-heavy = {"prefect", "great_expectations"}
+heavy = {"scipy.stats", "prefect", "great_expectations"}
 atexit.register(lambda: print("loaded:", *sorted(heavy & set(sys.modules))))
 """
 MAIN = "from calib_app.cli import main; main()"
@@ -41,7 +41,7 @@ def test_check_loads_no_prefect_and_prints_any_label(tmp_path):
     result = command(
         "python", "-c", LOADED + MAIN, *arguments, cwd=tmp_path, PYTHONIOENCODING="ascii"
     )
-    assert result.stdout.splitlines()[-1] == "loaded: great_expectations"
+    assert result.stdout.splitlines()[-1] == "loaded: great_expectations scipy.stats"
     assert (result.returncode, r"Rh\xf4ne" in result.stdout) == (3, True)
 
 

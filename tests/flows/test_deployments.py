@@ -9,7 +9,6 @@ import psutil
 import pytest
 
 from calib_monitor.config import load_config
-from calib_monitor.errors import ConfigError
 from flows.monitoring import watch
 from flows.summary import RunFailedError
 from tests.pipeline import Book, policies
@@ -40,8 +39,9 @@ def test_prefect_yaml_runs_on_a_process_worker(book, prefect_server, tmp_path):
 
 
 def test_dask_needs_a_shared_store(book, prefect_server):
-    with pytest.raises(ConfigError, match="PostgreSQL store"):
+    with pytest.raises(RunFailedError, match="PostgreSQL store"):
         watch(str(book.configure({"dask": "tcp://127.0.0.1:1"}).path))
+    assert book.column("alerts", "kind") == ["failure"]
 
 
 def fleet(folder, store=None):

@@ -87,14 +87,14 @@ def expect_drawn(page, charts):
 
 def test_from_the_overview_to_acknowledging_the_drift(page):
     page.goto("/")
-    expect(page.get_by_role("heading", level=1)).to_have_text("4 of 6 monitors need attention")
+    expect(page.get_by_role("heading", level=1)).to_have_text("5 of 8 monitors need attention")
     worst = page.locator("tbody tr").first
     expect(worst.locator(".badge")).to_have_text("Red")
     expect(worst.locator(".states")).to_contain_text("Drift")
     page.get_by_role("link", name="motor-frequency").click()
 
     expect(page.get_by_label("Verdict")).to_contain_text("too low")
-    expect_drawn(page, 3)
+    expect_drawn(page, 4)
     for words in ("eHL component", "Threshold 1/α = 20", "Alert: ", "Likely start: "):
         expect(page.locator("#evidence .legend")).to_contain_text(words)
 
@@ -137,7 +137,7 @@ def test_charts_follow_the_colour_scheme(page):
 def test_a_chart_that_is_widened_keeps_its_legend_clear(page):
     page.set_viewport_size({"width": 360, "height": 740})
     page.goto("/monitors/motor-frequency")
-    expect_drawn(page, 3)
+    expect_drawn(page, 4)
     page.set_viewport_size({"width": 700, "height": 740})
     width = page.locator("#evidence .chart").evaluate("chart => chart.clientWidth")
     expect(page.locator("#evidence .main-svg").first).to_have_attribute("width", str(width))
@@ -149,7 +149,7 @@ def test_a_chart_that_is_widened_keeps_its_legend_clear(page):
 def test_pages_fit_a_phone(page, path):
     page.set_viewport_size({"width": 360, "height": 740})
     page.goto(path)
-    expect_drawn(page, 3 * path.startswith("/monitors"))
+    expect_drawn(page, 4 * path.startswith("/monitors"))
     assert page.evaluate("document.documentElement.scrollWidth") == 360
 
 
@@ -174,7 +174,7 @@ def test_the_report_needs_no_other_file_and_prints(page, tmp_path):
     requests = []
     page.on("request", lambda request: requests.append(request.url))
     page.goto(path.as_uri())
-    expect_drawn(page, 3)
+    expect_drawn(page, 4)
     assert requests == [(tmp_path / "loan-default-report.html").as_uri()]
     assert 3 <= len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) <= 10
 
