@@ -19,6 +19,15 @@ STARTS_PROCESSES = {
     "test_browser.py",
     "test_deployment_files.py",
 }
+#: These play simulated books through whole runs or commands, month by month.
+SIMULATES = (
+    "tests/monitor/run/",
+    "tests/monitor/detectors/test_pocket",
+    "tests/monitor/test_lights.py",
+    "tests/releases/",
+    *(f"tests/app/test_{x}.py" for x in ("plan", "outcomes", "early", "assumptions", "answers")),
+    *(f"tests/app/test_{x}.py" for x in ("inflation", "ecb", "record", "validate")),
+)
 
 pytest_plugins = ["tests.servers", "tests.pipeline", "tests.receivers"]
 
@@ -41,7 +50,7 @@ def pytest_configure(config):
 
 
 def pytest_collection_modifyitems(items):
-    """Mark what `make test-quick` leaves out: servers, a browser, and whole other processes."""
+    """Mark what `make test-quick` leaves out: servers, a browser, processes and simulations."""
     for item in items:
         fixtures = [*getattr(item, "fixturenames", ())]
         chosen = getattr(getattr(item, "callspec", None), "params", {}).values()
@@ -49,6 +58,7 @@ def pytest_collection_modifyitems(items):
             any(name.endswith("_server") or name == "browser" for name in fixtures)
             or any(isinstance(value, str) and value in SERVERS for value in chosen)
             or item.path.name in STARTS_PROCESSES
+            or item.nodeid.startswith(SIMULATES)
         ):
             item.add_marker("slow")
 

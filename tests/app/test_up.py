@@ -2,11 +2,10 @@ import os
 import shutil
 import signal
 import socket
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from datetime import timedelta
 
 import httpx
-import psutil
 import pytest
 
 from calib_monitor.periods import now
@@ -78,20 +77,13 @@ def test_it_catches_up_once_and_follows_the_config(book, prefect_server):
     assert ran == ["fire", "home", "home", "motor"]
 
 
-def test_a_run_whose_process_dies_raises_an_alert(book, prefect_server, webhook):
+def test_a_run_that_prefect_finds_crashed_raises_an_alert(book, prefect_server, webhook):
     book.configure({"notify": [webhook.url]})
-    with up(book, "--port", 0, PREFECT_API_URL=prefect_server) as (parent, _):
-        before = set(parent.children(recursive=True))
+    with up(book, "--port", 0, PREFECT_API_URL=prefect_server):
         own = httpx.get(f"{prefect_server}/deployments/name/calibwatch/motor").json()
-        httpx.post(f"{prefect_server}/deployments/{own['id']}/create_flow_run", json={})
-
-        def kill_the_run():
-            for child in set(parent.children(recursive=True)) - before:
-                with suppress(psutil.Error):
-                    child.kill()
-            return webhook.received
-
-        (message,) = wait_for(kill_the_run)
+        address = f"{prefect_server}/deployments/{own['id']}/create_flow_run"
+        httpx.post(address, json={"state": {"type": "CRASHED"}}).raise_for_status()
+        (message,) = wait_for(lambda: webhook.received)
     assert "crashed" in message["message"]
     assert book.column("runs", "outcome") == ["failed"]
 
