@@ -37,7 +37,7 @@ _RUNGS = 2.0 ** np.arange(-15, 5)
 _NORMAL = _RUNGS * np.exp(-(_RUNGS**2) / 2)
 _LOG_PRIOR = np.tile(np.log((0.9 * _NORMAL / _NORMAL.sum() + 0.1 / len(_RUNGS)) / 2), 2)
 #: The prior is worth this share of a horizon, so the interval is at its best halfway through one.
-_PRIOR_SHARE = 1 / 16
+PRIOR_SHARE = 1 / 16
 #: On a stated variance, for the distance between the centre and the true mean.
 _ALLOWANCE = 1.25
 #: The centre's prior variance, as a ratio.
@@ -126,7 +126,7 @@ class Ratio:
             counts = max(total.volume * float(family.variance(mean)), 1.0)
             if rows is not None and family.volume_follows_outcome:
                 counts = max(float(rows.prediction.sum()), 1.0)
-            worth = (counts if counted else variance) * settings.strand_horizon * _PRIOR_SHARE
+            worth = (counts if counted else variance) * settings.strand_horizon * PRIOR_SHARE
             unit = min(math.sqrt(worth), 1e150) or 1.0
         centre, damped = self.centre, self.withheld
         if not counted and not _is_normal(settings):

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 from sqlalchemy import ColumnElement, Connection, RowMapping, Table, func, select
 
-from calib_monitor.config import AlertKind, Model
+from calib_monitor.config import AlertKind
 from calib_monitor.detectors.pockets.results import FoundPocket
 from calib_monitor.detectors.segments.levels import SegmentLevel
 from calib_monitor.findings import Finding, as_finding
 from calib_monitor.numbers import figure, log_threshold, span
+from calib_monitor.store.epochs import model_of
 from calib_monitor.store.records import Query, record
 from calib_monitor.store.schema import (
     audits,
@@ -119,8 +120,7 @@ def _audit(row: RowMapping) -> Iterator[Estimate]:
     if (error := _error(*totals)) is not None and row["miscalibration"] and row["volume"]:
         # Errors that cancel in the total show in the deviance, to which each step adds noise.
         noise = row["steps"] * (row["dispersion"] or 1) / row["volume"]
-        keys = row["settings"].keys() & Model.model_fields
-        family = Model.model_validate({key: row["settings"][key] for key in keys}).distribution
+        family = model_of(row["settings"]).distribution
         # The curve's volume is that of the audit's sample, if it took one.
         mean = row["expected"] * ((row["sample_rows"] or row["rows"]) / row["rows"]) / row["volume"]
         spread = max(row["miscalibration"] - noise, 0) * float(family.variance(np.array(mean)))

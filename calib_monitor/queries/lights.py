@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from enum import StrEnum
 
+from calib_core.sequential.ratio import PRIOR_SHARE
 from calib_monitor.alerts.kinds import KINDS
 from calib_monitor.config.model import HORIZON_YEARS
 from calib_monitor.detectors.drift.interval import interval_span
@@ -74,7 +75,7 @@ def periods_to_tell(
     periods: int, low: float, high: float, materiality: float, alpha: float, a_year: int
 ) -> int | None:
     """About how many more periods a right model needs to turn green. None if decades."""
-    prior = HORIZON_YEARS * a_year / 16
+    prior = HORIZON_YEARS * a_year * PRIOR_SHARE
 
     def half_width(count: int) -> float:
         """Of a normal mixture, in standard deviations of one period's ratio."""

@@ -26,6 +26,12 @@ class NotFoundError(InputError):
     """The store has no such epoch, audit or alert."""
 
 
+def model_of(settings: Mapping[str, Any]) -> Model:
+    """The model's part of an epoch's stored settings."""
+    keys = settings.keys() & Model.model_fields
+    return Model.model_validate({key: settings[key] for key in keys})
+
+
 @dataclass(frozen=True)
 class Epoch:
     """One test, as far as it has run. Its settings, not the config's, describe its evidence."""
@@ -68,8 +74,7 @@ class Epoch:
 
     @cached_property
     def model(self) -> Model:
-        keys = self.settings.keys() & Model.model_fields
-        return Model.model_validate({key: self.settings[key] for key in keys})
+        return model_of(self.settings)
 
     @property
     def precedence(self) -> tuple[bool, bool, int, int]:
