@@ -8,7 +8,11 @@ UNPACKED_BYTES = 4 * 2**30
 FOLDER_FILES = 100_000
 #: An audit refuses no window, but holds only a sample of this size.
 AUDIT_ROWS = 2_000_000
-PERIOD_ROWS = 20_000_000
+#: A larger period is read in blocks of about this many rows.
+BLOCK_ROWS = 1_000_000
+PERIOD_ROWS = 100_000_000
+#: In a file that is read whole.
+FILE_ROWS = 20_000_000
 #: Levels in one segment column. Smaller ones are pooled.
 SEGMENT_LEVELS = 200
 #: In one group, and in one monitor.

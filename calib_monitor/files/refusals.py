@@ -37,8 +37,8 @@ def limit_unpacked(name: str, size: int) -> None:
 
 def limit_rows(name: str, rows: int) -> None:
     """A file is read whole, so it may hold as much as one period."""
-    if rows > limits.PERIOD_ROWS:
-        raise _beyond(f"{name} has more rows than", f"{limits.PERIOD_ROWS:,}")
+    if rows > limits.FILE_ROWS:
+        raise _beyond(f"{name} has more rows than", f"{limits.FILE_ROWS:,}")
 
 
 def limit_files(name: str, files: int) -> None:

@@ -3,9 +3,9 @@
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import astuple, dataclass, field, replace
-from typing import Protocol
+from typing import Literal, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,9 @@ from calib_monitor.periods import Period
 UNDATED_ROWS = 1000
 OUTCOME_LABELS = 50
 
+T = TypeVar("T")
+#: What is read: rows, rows with their events, or only those rows that may have events.
+Mode = Literal["rows", "events", "eventful"]
 Days = NDArray[np.datetime64]
 #: A row's values in the columns that its monitor is `split_by`. A blank is None.
 Key = tuple[str | None, ...]
@@ -300,6 +303,12 @@ class Source(Protocol):
 
     def read_eventful(self, periods: Sequence[Period]) -> Rows:
         """The same with `events`, but rows that have none may be left out."""
+
+    def stream(self, period: Period, mode: Mode, consume: Callable[[Iterator[Rows]], T]) -> T:
+        """What `consume` makes of one period's rows, given a block at most at a time.
+
+        Each piece is as `read` would give it, but for `surveyed`. `consume` may be begun again.
+        """
 
     def triangle(self, since: Period | None) -> Triangle:
         """The events of the rows from `since` on, counted without fetching the rows."""

@@ -11,13 +11,18 @@ from calib_monitor.sources.base import Totals
 BATCH_ROWS = 250_000
 
 
+def is_large(totals: Totals) -> bool:
+    """Such a period is read in blocks, and is a batch of its own."""
+    return totals.rows > limits.BLOCK_ROWS
+
+
 def batches(
     periods: Sequence[Period], totals: Mapping[Period, Totals], most: int | None = None
 ) -> Iterator[list[Period]]:
     batch: list[Period] = []
     rows = 0
     for period in periods:
-        if batch and rows + totals[period].rows > (most or BATCH_ROWS):
+        if batch and rows + totals[period].rows > min(most or BATCH_ROWS, limits.BLOCK_ROWS):
             yield batch
             batch, rows = [], 0
         if totals[period].rows > limits.PERIOD_ROWS:

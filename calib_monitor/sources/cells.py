@@ -10,6 +10,9 @@ import pyarrow.compute as pc
 from calib_core.arrays import Floats, Ints
 from calib_monitor.sources.base import Key
 
+#: One column's values.
+Parts = Sequence[pa.Array]
+
 YES_WORDS = ("true", "t", "yes", "y")
 NO_WORDS = ("false", "f", "no", "n")
 

@@ -1,6 +1,6 @@
 """A monitor's rows in a file or a folder, with their outcomes there or in a second one."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -15,7 +15,7 @@ from calib_monitor.files.folder import Folder, Part, find_folder, stack
 from calib_monitor.files.reading import read_parts
 from calib_monitor.numbers import listing
 from calib_monitor.periods import Period
-from calib_monitor.sources.base import Key, Rows, Survey, Triangle, joint_triangle
+from calib_monitor.sources.base import Key, Mode, Rows, Survey, T, Triangle, joint_triangle
 from calib_monitor.sources.file_contents import Contents
 from calib_monitor.sources.file_join import OutcomeTable
 
@@ -68,6 +68,10 @@ class FileSource:
 
     def read_eventful(self, periods: Sequence[Period]) -> Rows:
         return self._current().rows(periods, eventful=True)
+
+    def stream(self, period: Period, mode: Mode, consume: Callable[[Iterator[Rows]], T]) -> T:
+        rows = self._current().rows([period], eventful=mode == "eventful")
+        return consume(iter([replace(rows, events=None) if mode == "rows" else rows]))
 
     def _current(self, *, first: bool = False) -> Contents:
         if (parts := _listed(self._paths)) == self._parts:

@@ -1,48 +1,46 @@
 """One source for all of a group's members and a monitor's versions, surveyed and read once."""
 
-import pickle
-import tempfile
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
+from calib_core.blocks import by_key
 from calib_monitor import limits
 from calib_monitor.config.monitor import Monitor
 from calib_monitor.config.root import name_of
 from calib_monitor.errors import ConfigError
 from calib_monitor.periods import Period
+from calib_monitor.shelf import Shelf
 from calib_monitor.sources import open_source
 from calib_monitor.sources.base import (
     Key,
+    Mode,
     Rows,
     Source,
     Survey,
+    T,
     Totals,
     Triangle,
     WholeSource,
     joined,
     joint_triangle,
 )
-from calib_monitor.sources.batches import batches, neighbours
+from calib_monitor.sources.batches import batches, is_large, neighbours
 from calib_monitor.sources.changes import require_all_events, require_no_loss
 
-#: The rows of all members that are read at a time.
-SHARED_ROWS = 1_000_000
-#: Rows that wait for their member go to a temporary file beyond this many bytes.
-SHELF_BYTES = 256 * 2**20
 #: Members that differ only in these read the same rows.
 _NOT_READ = {
     *("alpha", "tolerance", "direction", "strategy", "dispersion", "shock", "correlation"),
     *("overlap", "precision", "seasons", "maturity", "start", "early", "audit", "notify", "remind"),
     *("initial", "materiality", "changed"),
 }
-_Mode = Literal["rows", "events", "eventful"]
+#: By key, what fetches the pieces of its rows.
+_Shelved = Mapping[Key, Sequence[Callable[[], Rows]]]
 
 
 @dataclass(frozen=True)
@@ -66,11 +64,11 @@ class SharedSource:
         self._sizes: Mapping[Period, Totals] = {}
         #: By member and version.
         self._keys: dict[str, dict[str, Key]] = {}
-        self._offsets: dict[tuple[_Mode, Period], Mapping[Key, int]] = {}
-        self._shelf = tempfile.SpooledTemporaryFile(SHELF_BYTES)  # noqa: SIM115 (See `close`.)
+        self._shelved: dict[tuple[Mode, Period], _Shelved] = {}
 
-    def close(self) -> None:
-        self._shelf.close()
+    @cached_property
+    def _shelf(self) -> Shelf:
+        return Shelf()
 
     def surveys(self, since: Period | None) -> Mapping[Key, Survey]:
         if self._surveys is None or (self._since and (since is None or since < self._since)):
@@ -91,15 +89,14 @@ class SharedSource:
         require_all_events(self.source, self._sizes, joint_triangle(found.values()), None)
         return found
 
-    def pieces(self, keys: Sequence[Key], periods: Sequence[Period], mode: _Mode) -> Iterator[Rows]:
+    def pieces(self, keys: Sequence[Key], periods: Sequence[Period], mode: Mode) -> Iterator[Rows]:
         """The rows of these keys and periods, in which `period` is each one's number."""
-        self._shelve([period for period in periods if (mode, period) not in self._offsets], mode)
-        shelves = [self._offsets[mode, period] for period in periods]
-        for offset in sorted({shelf[key] for shelf in shelves for key in keys if key in shelf}):
-            self._shelf.seek(offset)
-            yield pickle.load(self._shelf)
+        self._shelve([period for period in periods if (mode, period) not in self._shelved], mode)
+        shelves = [self._shelved[mode, period] for period in periods]
+        for fetch in dict.fromkeys(x for own in shelves for key in keys for x in own.get(key, ())):
+            yield fetch()
 
-    def fetch(self, periods: Sequence[Period], mode: _Mode) -> Rows:
+    def fetch(self, periods: Sequence[Period], mode: Mode) -> Rows:
         if mode == "eventful":
             return self.source.read_eventful(periods)
         return self.source.read(periods, events=mode == "events")
@@ -119,19 +116,25 @@ class SharedSource:
         limit_parts(self._monitor, self._keys)
         self._surveys, self._sizes = found, Survey.of_all(found.values()).totals
 
-    def _shelve(self, periods: Sequence[Period], mode: _Mode) -> None:
+    def _shelve(self, periods: Sequence[Period], mode: Mode) -> None:
         sizes = {**dict.fromkeys(periods, Totals()), **self._sizes}
         for run in neighbours(periods, sorted(sizes)):
-            for batch in batches(run, sizes, SHARED_ROWS):
-                rows, offsets = self.fetch(batch, mode), {}
-                numbers = np.array([period.number for period in batch])[rows.period]
-                rows = replace(rows, period=numbers)
-                for key, members in rows.by_key().items():
-                    offsets[key] = self._shelf.seek(0, 2)
-                    pickle.dump(
-                        replace(rows, keys=None).take(members), self._shelf, pickle.HIGHEST_PROTOCOL
-                    )
-                self._offsets |= dict.fromkeys(((mode, period) for period in batch), offsets)
+            for batch in batches(run, sizes, limits.BLOCK_ROWS):
+                put = partial(self._put, batch)
+                if is_large(sizes[batch[0]]):
+                    shelved = self.source.stream(batch[0], mode, put)
+                else:
+                    shelved = put([self.fetch(batch, mode)])
+                self._shelved |= dict.fromkeys(((mode, period) for period in batch), shelved)
+
+    def _put(self, batch: Sequence[Period], pieces: Iterable[Rows]) -> _Shelved:
+        numbers = np.array([period.number for period in batch])
+
+        def dealt(rows: Rows) -> dict[Key, Callable[[], Rows]]:
+            numbered = replace(rows, period=numbers[rows.period], keys=None)
+            return {key: self._shelf.put(numbered.take(x)) for key, x in rows.by_key().items()}
+
+        return by_key(map(dealt, pieces))
 
 
 class Part:
@@ -173,7 +176,12 @@ class Part:
     def read_eventful(self, periods: Sequence[Period]) -> Rows:
         return self._read(periods, "eventful")
 
-    def _read(self, periods: Sequence[Period], mode: _Mode) -> Rows:
+    def stream(self, period: Period, mode: Mode, consume: Callable[[Iterator[Rows]], T]) -> T:
+        pieces = self._shared.pieces(self._keys, [period], mode)
+        own = (rows.take(np.flatnonzero(rows.period == period.number)) for rows in pieces)
+        return consume(replace(rows, period=rows.period - period.number) for rows in own)
+
+    def _read(self, periods: Sequence[Period], mode: Mode) -> Rows:
         numbers, pieces = [period.number for period in periods], []
         for piece in self._shared.pieces(self._keys, periods, mode):
             wanted = np.isin(piece.period, numbers)
@@ -199,7 +207,6 @@ class Sources(ExitStack):
             self._open[reading] = SharedSource(
                 source, monitor, self._earlier.setdefault(reading, {})
             )
-            self.callback(self._open[reading].close)
         return self._open[reading]
 
     def select(self, monitor: Monitor, selection: Selection) -> Source:

@@ -2,9 +2,10 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from itertools import chain, groupby
 from operator import itemgetter
 from typing import Any
@@ -13,27 +14,40 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from calib_core.arrays import Bools, Ints
+from calib_core.arrays import Ints
+from calib_monitor import limits
 from calib_monitor.config import Monitor
 from calib_monitor.errors import ConfigError
-from calib_monitor.limits import LARGEST
 from calib_monitor.periods import Period
 from calib_monitor.sources import base, cells
-from calib_monitor.sources.arrow import read_arrow
-from calib_monitor.sources.base import BadRow, Key, Rows, Survey, Totals, Triangle, row_name
+from calib_monitor.sources.arrow import NoArrowError, read_arrow
+from calib_monitor.sources.base import (
+    BadRow,
+    Key,
+    Mode,
+    Rows,
+    Survey,
+    T,
+    Totals,
+    Triangle,
+    row_name,
+)
+from calib_monitor.sources.cells import Parts
 from calib_monitor.sources.claims import claim_column
 from calib_monitor.sources.database import Chunks, Database
 from calib_monitor.sources.dialects import Kind
 from calib_monitor.sources.relations import Select
-from calib_monitor.sources.sql_events import Parts, count_triangle, days_of, joined_events, repeats
+from calib_monitor.sources.sql_events import count_triangle, days_of, joined_events, repeats
+from calib_monitor.sources.sql_pieces import Lines, gathered, only
 from calib_monitor.sources.statements import Statements
 from calib_monitor.sources.time_column import FIRST_DAY
 
 #: From this size on, a read is worth a second connection.
 ARROW_ROWS = 20_000
 
-#: Each column in packed parts, and the extra ones as the driver gives them.
-_Fetched = tuple[list[list[pa.Array]], pd.DataFrame]
+
+class _DoubtError(Exception):
+    """The rows must be read again, with the summands of more roles."""
 
 
 class SqlSource:
@@ -143,23 +157,53 @@ class SqlSource:
         return count_triangle(self._database, self._statements, since, self._event)
 
     def read(self, periods: Sequence[Period], *, events: bool = False) -> Rows:
-        return self._read(periods, events=events and bool(self._statements.known), eventful=False)
+        return self._stream(periods, "events" if events else "rows", next, math.inf)
 
     def read_eventful(self, periods: Sequence[Period]) -> Rows:
-        return self._read(periods, events=True, eventful=True)
+        return self._stream(periods, "eventful", next, math.inf)
 
-    def _read(self, periods: Sequence[Period], *, events: bool, eventful: bool) -> Rows:
-        statements, quiet = self._statements, sorted(self._quiet, key=str) if eventful else []
+    def stream(self, period: Period, mode: Mode, consume: Callable[[Iterator[Rows]], T]) -> T:
+        return self._stream([period], mode, consume, limits.BLOCK_ROWS)
+
+    def _stream(
+        self,
+        periods: Sequence[Period],
+        mode: Mode,
+        consume: Callable[[Iterator[Rows]], T],
+        size: float,
+    ) -> T:
+        statements, eventful = self._statements, mode == "eventful"
+        events = mode != "rows" and bool(statements.known)
+        quiet, extra = sorted(self._quiet, key=str) if eventful else [], list(statements.extra)
         span = (periods[0].start, periods[-1].end) if periods else (FIRST_DAY, FIRST_DAY)
         if events:
             statement = statements.rows_with_events(*span, eventful=eventful, quiet=quiet)
         else:
             statement = statements.rows(*span)
+        # A row has a line for each of its events, and they must come in one piece.
+        ids = len(statements.ids) if events and statements.join and size < math.inf else 0
+        statement = statement.order_by(*statement.selected_columns[1 : 1 + ids])
+
+        def in_pieces(chunks: Iterator[Lines]) -> T:
+            width = len(statement.selected_columns) - len(extra)
+            pieces = gathered(chunks, width, extra, size, ids)
+            return consume(self._parsed(piece, periods, events=events) for piece in pieces)
+
+        rows = sum(self._surveyed.get(period, Totals()).rows for period in periods)
+        try:
+            # Statuses are the user's text, which must be bound.
+            if (not self._surveyed or rows >= ARROW_ROWS) and not (quiet or extra):
+                with suppress(NoArrowError):
+                    return read_arrow(
+                        self._database, statement, lambda x: in_pieces(map(self._unpacked, x))
+                    )
+            return self._fetch(statement, in_pieces)
+        except _DoubtError:
+            return self._stream(periods, mode, consume, size)
+
+    def _parsed(self, fetched: Lines, periods: Sequence[Period], *, events: bool) -> Rows:
+        statements, packed, extra = self._statements, list(fetched.columns), fetched.frame
         surveyed = [self._surveyed.get(period, Totals()) for period in periods]
-        large = not self._surveyed or sum(totals.rows for totals in surveyed) >= ARROW_ROWS
-        # Statuses are the user's text, which must be bound.
-        fetched = self._fetch_arrow(statement) if large and not quiet else None
-        packed, extra = fetched or self._fetch(statement, list(statements.extra))
         distinct, codes = cells.coded(packed[0])
         places: dict[Period | None, int] = {period: i for i, period in enumerate(periods)}
         lookup = [places.get(self._slots.period(slot), -1) for slot in distinct.to_pylist()]
@@ -169,11 +213,11 @@ class SqlSource:
             details = [packed.pop() for _ in range(3 if statements.join.value else 2)][::-1]
             matched = wanted & (cells.numbers(details[-1])[0] > 0)
             # The slot, the ids and the prediction.
-            row = [_only(parts, matched) for parts in packed[: len(statements.ids) + 2]]
-            details = [_only(parts, matched) for parts in details]
+            row = [only(parts, matched) for parts in packed[: len(statements.ids) + 2]]
+            details = [only(parts, matched) for parts in details]
             wanted[matched], lines = ~repeats(row, details), [*row[1:-1], *details]
         if not wanted.all():
-            packed = [_only(parts, wanted) for parts in packed]
+            packed = [only(parts, wanted) for parts in packed]
             position, extra = position[wanted], extra[wanted].reset_index(drop=True)
         fields = iter(packed)
         slots = next(fields)
@@ -181,7 +225,7 @@ class SqlSource:
         rows = replace(self._rows(position, ids, fields, extra), surveyed=surveyed)
         if more := _in_doubt(rows, statements, packed[1 + len(ids) :]):
             statements.doubtful += more
-            return self._read(periods, events=events, eventful=eventful)
+            raise _DoubtError
         if not (events and (known := statements.known)):
             return rows
         days, outcome = days_of(self._slots, slots), rows.numbers["outcome"].to_numpy()
@@ -219,33 +263,17 @@ class SqlSource:
             summands=summands,
         )
 
-    def _fetch_arrow(self, statement: Select) -> _Fetched | None:
-        statements = self._statements
-        if statements.extra or (table := read_arrow(self._database, statement)) is None:
-            return None
-        types = table.schema.types[1 + len(statements.ids) :]
-        for column, found in zip(statements.numbers.values(), types, strict=False):
+    def _unpacked(self, batch: pa.RecordBatch) -> Lines:
+        types = batch.schema.types[1 + len(self._statements.ids) :]
+        for column, found in zip(self._statements.numbers.values(), types, strict=False):
             # Numbers that SQLite mixed with text have been rounded on their way into text.
             if column.kind is Kind.ANY and not pa.types.is_primitive(found):
-                return None
-        return [column.chunks for column in table], pd.DataFrame(index=range(len(table)))
+                raise NoArrowError
+        return Lines([[column] for column in batch.columns], {})
 
-    def _fetch(self, statement: Select, names: Sequence[str]) -> _Fetched:
-        """`names` are those of the last columns, the extra ones."""
-        width = len(statement.selected_columns) - len(names)
-        packed: list[list[pa.Array]] = [[] for _ in range(width)]
-        extra: dict[str, list[object]] = {name: [] for name in names}
-
-        def gather(chunks: Chunks) -> None:
-            for chunk in chunks:
-                columns = list(zip(*chunk, strict=True))
-                for parts, values in zip(packed, columns, strict=False):
-                    parts.append(cells.pack(values))
-                for name, values in zip(extra, columns[width:], strict=True):
-                    extra[name] += values
-
-        self._database.stream(statement, gather)
-        return packed, pd.DataFrame(extra, pd.RangeIndex(sum(map(len, packed[0]))))
+    def _fetch(self, statement: Select, consume: Callable[[Iterator[Lines]], T]) -> T:
+        packed = partial(Lines.of_tuples, extra=list(self._statements.extra))
+        return self._database.stream(statement, lambda chunks: consume(map(packed, chunks)))
 
 
 def _in_doubt(rows: Rows, statements: Statements, numbers: Sequence[Parts]) -> list[str]:
@@ -255,13 +283,8 @@ def _in_doubt(rows: Rows, statements: Statements, numbers: Sequence[Parts]) -> l
         for (role, column), parts in zip(statements.numbers.items(), numbers, strict=False)
         if column.kind is Kind.ANY and role in {*statements.summed} - {*statements.doubtful}
         if any(part.type == pa.string() for part in parts)
-        or (rows.numbers[role].abs() == LARGEST).any()
+        or (rows.numbers[role].abs() == limits.LARGEST).any()
     ]
-
-
-def _only(parts: Sequence[pa.Array], wanted: Bools) -> list[pa.Array]:
-    masks = np.split(wanted, np.cumsum([len(part) for part in parts]))
-    return [part.filter(mask) for part, mask in zip(parts, masks, strict=False)]
 
 
 def _ambiguous(outcomes: str, first: tuple[Period, str], second: tuple[Period, str]) -> ConfigError:

@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import sqlalchemy as sa
 
 from calib_core.arrays import Bools
 from calib_monitor.periods import Period
 from calib_monitor.sources import cells
 from calib_monitor.sources.base import Days, Events, Key, Triangle, paired_events, plain
+from calib_monitor.sources.cells import Parts
 from calib_monitor.sources.database import Database
 from calib_monitor.sources.dialects import Sql, constant
 from calib_monitor.sources.relations import Select, grouped, listed, whole
@@ -26,7 +26,6 @@ from calib_monitor.sources.sql_join import present
 from calib_monitor.sources.statements import Statements
 from calib_monitor.sources.time_column import Slots
 
-Parts = Sequence[pa.Array]
 #: The branches of one CASE. They are nested, so that a slot meets few of them.
 BRANCHES = 16
 

@@ -1,7 +1,12 @@
 """SQLite and DuckDB, which are files."""
 
+import atexit
 import codecs
+import shutil
+import tempfile
+import threading
 from collections.abc import Sequence
+from functools import cache
 from operator import methodcaller
 from typing import Any, ClassVar
 
@@ -14,6 +19,10 @@ from calib_monitor.sources.dialects.standard import DECIMAL, Extended, Kind, Sql
 from calib_monitor.urls import database_file
 
 LOCK_SECONDS = 30
+#: Left alone, DuckDB keeps all that it has scanned, in up to 80% of the machine's memory.
+DUCKDB_MEMORY = "512MB"
+
+_FIRST_USE = threading.Lock()
 
 
 def _as_western(error: Any) -> tuple[str, int]:
@@ -68,9 +77,25 @@ class SQLite(Extended):
         return case((few, sa.and_(*conditions))) if conditions else few
 
 
+@cache
+def _spilling() -> str:
+    """A private folder. It is one for the process, whose connections must all be set alike."""
+    folder = tempfile.mkdtemp(prefix="calibwatch-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
+
+
 class DuckDB(Extended):
     def connect_arguments(self, url: sa.URL, seconds: float) -> dict[str, Any]:
-        return {"read_only": True} if database_file(url) else {}
+        if not database_file(url):
+            return {}
+        with _FIRST_USE:
+            config = {"memory_limit": DUCKDB_MEMORY, "temp_directory": _spilling()}
+        return {"read_only": True, "config": config}
+
+    def cure(self, error: BaseException) -> str:
+        full = "Out of Memory" in str(error)
+        return "; give it more in source.url, as in ?memory_limit=4GB" * full
 
     def may_pass(self, error: BaseException) -> bool:
         return "Could not set lock" in str(error)

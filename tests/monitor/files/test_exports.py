@@ -112,7 +112,7 @@ def test_a_sas_transport_file_and_its_limits(tmp_path, monkeypatch):
     assert table.days("day", UTC).tolist() == [date(2020, 1, 1), date(2020, 2, 1)]
     assert table.labels("grade").isna().tolist() == [False, True]
     with monkeypatch.context() as patch:
-        patch.setattr(limits, "PERIOD_ROWS", 1)
+        patch.setattr(limits, "FILE_ROWS", 1)
         with pytest.raises(InputError, match="more rows"):
             read_table(path)
     path.write_bytes(path.read_bytes()[:-7])

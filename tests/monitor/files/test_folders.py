@@ -128,7 +128,7 @@ def test_a_folder_that_is_not_one_table_is_refused(tmp_path, files, words):
     ("limit", "value", "words"),
     [
         ("FOLDER_FILES", 2, "more files"),
-        ("PERIOD_ROWS", 2, "more rows"),
+        ("FILE_ROWS", 2, "more rows"),
         ("FILE_BYTES", 60, "larger"),
     ],
 )

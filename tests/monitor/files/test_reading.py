@@ -241,7 +241,7 @@ def test_a_missing_file_suggests_its_neighbour(tmp_path):
     [
         ("FILE_BYTES", 20, ["clean"]),
         ("UNPACKED_BYTES", 20, ["gzip", "zip", "xlsx", "parquet"]),
-        ("PERIOD_ROWS", 1, ["clean", "cr", "gzip", "parquet"]),
+        ("FILE_ROWS", 1, ["clean", "cr", "gzip", "parquet"]),
     ],
 )
 def test_limits(read, monkeypatch, limit, size, forms):
