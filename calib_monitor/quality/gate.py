@@ -91,26 +91,28 @@ class _Gate:
         columns = _by_name(self._rows.extra)
         own = [one for one in self._by_period if one.row_by_row]
         expectations = [one.bound_to(columns) for one in own]
-        # The gate's columns go under names that none of the user's has.
-        prefix = "_" * max(map(len, columns), default=0)
         checks = [*self._id_checks(), *self._value_checks()]
-        if isinstance(self._model, Monitor) and self._model.each:
-            # A call of the library costs a tenth of a second, and a group may have thousands.
-            checks = [check for check in checks if check.in_doubt()]
-            if not (checks or own):
-                return
-        for position, check in enumerate(checks):
-            columns[name := f"{prefix}check{position}"] = check.values
-            expectations.append(checker.expectation(check.kind, {"column": name, **check.options}))
-        verdicts = checker.validate(pd.DataFrame(columns, copy=False), expectations)
-        for check, verdict in zip(checks, verdicts[len(own) :], strict=True):
-            if verdict.unexpected is None:
-                raise OperationalError(f"could not check that {check.title}: {verdict.error}")
-            self._set_aside(verdict.unexpected, check.title, check.explain)
-        for one, verdict in zip(own, verdicts, strict=False):
+        # The library takes seconds to load, and seconds for a million rows.
+        checks = [check for check in checks if check.suspects.any()]
+        if checks:
+            self._apply(checks)
+        verdicts = checker.validate(pd.DataFrame(columns, copy=False), expectations) if own else []
+        for one, verdict in zip(own, verdicts, strict=True):
             # One that fails to run is tried on each period, so that it holds only those at fault.
             if self._applied(one, verdict):
                 self._by_period.remove(one)
+
+    def _apply(self, checks: Sequence[Check]) -> None:
+        rows = np.flatnonzero(np.logical_or.reduce([check.suspects for check in checks]))
+        frame = pd.DataFrame({str(at): x.values[rows] for at, x in enumerate(checks)}, rows)
+        expectations = [
+            checker.expectation(check.kind, {"column": str(at), **check.options})
+            for at, check in enumerate(checks)
+        ]
+        for check, verdict in zip(checks, checker.validate(frame, expectations), strict=True):
+            if verdict.unexpected is None:
+                raise OperationalError(f"could not check that {check.title}: {verdict.error}")
+            self._set_aside(verdict.unexpected, check.title, check.explain)
 
     def _id_checks(self) -> list[Check]:
         if self._ids is None:

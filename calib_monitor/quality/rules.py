@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,8 +31,8 @@ class Check:
     kind: str
     values: Floats
     explain: Explain
-    #: Whether some row may fail it. It errs towards yes.
-    in_doubt: Callable[[], bool]
+    #: The rows that may fail it. It errs towards yes.
+    suspects: Bools
     options: Mapping[str, object] = field(default_factory=dict)
 
 
@@ -75,12 +76,9 @@ class Rule:
         explain = partial(self._reasons, unreadable=unreadable)
         low, high = options["min_value"], options["max_value"]
         outside = (np.less_equal, np.greater_equal) if self.within.strict else (np.less, np.greater)
-
-        def in_doubt() -> bool:
-            return bool((outside[0](measure, low) | outside[1](measure, high)).any())
-
+        suspects = outside[0](measure, low) | outside[1](measure, high)
         kind = "expect_column_values_to_be_between"
-        return Check(self.title, kind, measure, explain, in_doubt, options)
+        return Check(self.title, kind, measure, explain, suspects, options)
 
     def _reasons(self, rows: Ints, unreadable: Mapping[str, "pd.Series[str]"]) -> list[str]:
         texts = dict(unreadable[self.subject].items()) if self.subject in unreadable else {}
@@ -150,23 +148,32 @@ def id_checks(codes: Floats) -> list[Check]:
             "expect_column_values_to_not_be_null",
             codes,
             lambda bad: ["id is missing"] * len(bad),
-            lambda: bool(np.isnan(codes).any()),
+            np.isnan(codes),
         ),
         Check(
             "id must be unique",
             "expect_column_values_to_be_unique",
             codes,
             lambda bad: ["id occurs more than once in its period"] * len(bad),
-            lambda: len(pd.unique(codes)) < len(codes),
+            _repeated(codes),
         ),
     ]
+
+
+def _repeated(codes: Floats) -> Bools:
+    ordered = np.sort(codes)
+    return np.isin(codes, ordered[1:][ordered[1:] == ordered[:-1]])
 
 
 def id_codes(rows: Rows) -> Floats:
     """For each row a number that only rows of the same id and period share; NaN without an id."""
     codes, missing = rows.period, np.zeros(len(rows.period), dtype=bool)
     for _, column in rows.ids.items():
-        own, distinct = pd.factorize(column)
+        if column.dtype == np.int64 and len(column) and _span(column) < 2**32:
+            own = column.to_numpy() - column.min()
+            distinct: pd.Index[Any] = pd.RangeIndex(_span(column))
+        else:
+            own, distinct = pd.factorize(column)
         missing |= own < 0
         if not pd.api.types.is_numeric_dtype(distinct):
             missing |= own == distinct.get_indexer(pd.Index([""], dtype=object))[0]
@@ -174,3 +181,7 @@ def id_codes(rows: Rows) -> Floats:
             codes = pd.factorize(codes)[0]
         codes = codes * len(distinct) + own
     return np.where(missing, np.nan, codes)
+
+
+def _span(ids: "pd.Series[int]") -> int:
+    return int(ids.max()) - int(ids.min()) + 1
