@@ -81,13 +81,16 @@ def _command_seconds(checkout, home, *arguments):
 
 
 def commands(other, folder):
-    rows, file = policies(range(6)), folder / "small.csv"
-    rows.to_csv(file, index=False)
+    rows, clean, dirty = policies(range(10), rows=3400), folder / "clean.csv", folder / "dirty.csv"
+    rows.to_csv(clean, index=False)
+    rows.assign(years=rows.years.mask(rows.index < 5, -1)).to_csv(dirty, index=False)
     books = {at: Book(folder / str(n)).load(rows) for n, at in enumerate((other, HERE))}
-    columns = ["--prediction", "frequency", "--outcome", "claims", "--exposure", "years"]
+    flags = ["--family=poisson", "--prediction=frequency", "--outcome=claims", "--exposure=years"]
     work = {
         "`run` with nothing new": lambda at: ("run", "-c", books[at].configure(audit=True).path),
-        "`check` of 2,400 rows": lambda _: ("check", file, "--family", "poisson", *columns),
+        "`status`": lambda at: ("status", "-c", books[at].path),
+        "`check` of 34,000 rows": lambda _: ("check", clean, *flags),
+        "The same with five bad rows": lambda _: ("check", dirty, *flags),
     }
     table = []
     for name, words in work.items():

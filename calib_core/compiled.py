@@ -3,9 +3,8 @@
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import ParamSpec, TypeVar, cast
-
-import numba
+from functools import cached_property, update_wrapper
+from typing import Any, ParamSpec, TypeVar, cast
 
 from calib_core.arrays import as_count
 
@@ -17,17 +16,38 @@ T = TypeVar("T")
 Progress = Callable[[float], None]
 
 
+class _Kernel:
+    """Loads Numba at the first call, since a command that only reads a config needs none."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        update_wrapper(self, function)
+        self.py_func = function
+
+    @cached_property
+    def _compiled(self) -> Any:
+        import numba
+
+        options = {"nogil": True, "error_model": "numpy"}
+        try:
+            return numba.njit(cache=True, **options)(self.py_func)
+        except RuntimeError:  # No cache directory is writable.
+            return numba.njit(**options)(self.py_func)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """What Numba asks for when another kernel calls this one."""
+        return self._compiled._numba_type_
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self._compiled(*arguments, **keywords)
+
+
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Compile a serial kernel that releases the GIL, cached on disk where that is possible.
 
     Numba's own parallel loops abort the process when entered from several threads.
     """
-    options = {"nogil": True, "error_model": "numpy"}
-    try:
-        compiled = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # No cache directory is writable.
-        compiled = numba.njit(**options)(function)
-    return cast(Callable[P, R], compiled)
+    return cast(Callable[P, R], _Kernel(function))
 
 
 def in_threads(work: Callable[[T], R], items: Iterable[T], threads: int | None) -> Iterator[R]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from calib_core.arrays import Floats, Ints
 from calib_core.sample import Sample
@@ -53,7 +53,7 @@ class Pooled:
 
     def isotonic(self) -> "Blocks":
         """The isotonic regression of the outcomes on the predictions."""
-        edges = optimize.isotonic_regression(self.outcome, weights=self.volume).blocks
+        edges = scipy.optimize.isotonic_regression(self.outcome, weights=self.volume).blocks
         # Summed afresh: running means drift, and could step outside the family's range.
         blocks, high = self.joined(edges[:-1]), self.prediction[edges[1:] - 1]
         return Blocks(blocks.prediction, high, np.maximum.accumulate(blocks.outcome), blocks.volume)

@@ -5,7 +5,7 @@ from datetime import date
 from enum import StrEnum
 
 from calib_monitor.periods import Period
-from calib_monitor.sources.base import Totals
+from calib_monitor.totals import Totals
 
 
 class Role(StrEnum):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from calib_app.charts import chart
 from calib_app.charts.chart import Chart, Spec
-from calib_monitor.detectors.audit.results import AuditSummary
+from calib_monitor.detectors.audit.summaries import AuditSummary
 
 
 def audits_chart(audits: Sequence[AuditSummary]) -> Chart | None:

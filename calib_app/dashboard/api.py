@@ -13,7 +13,9 @@ from calib_core.errors import CalibwatchError
 from calib_monitor.alerts.lifecycle import STATE_AFTER, AlertAction, change_state
 from calib_monitor.config import AlertKind
 from calib_monitor.detectors.audit import detector as audits
-from calib_monitor.detectors.audit.results import Audit, AuditSummary
+from calib_monitor.detectors.audit import summaries
+from calib_monitor.detectors.audit.results import Audit
+from calib_monitor.detectors.audit.summaries import AuditSummary
 from calib_monitor.detectors.challenger import steps as challenger
 from calib_monitor.detectors.challenger.steps import ChallengerStep
 from calib_monitor.detectors.early.results import EarlyRecord, load_early
@@ -158,7 +160,7 @@ def get_pockets(site: CurrentSite, epoch: ChosenEpoch) -> PocketRecord:
 def list_audits(site: CurrentSite, epoch: ChosenEpoch, page: Page) -> Sequence[AuditSummary]:
     """An epoch's audits, oldest first."""
     with site.reading() as connection:
-        return page.cut(audits.list_audits(connection, epoch))
+        return page.cut(summaries.list_audits(connection, epoch))
 
 
 @router.get("/api/monitors/{name:path}/set-aside")

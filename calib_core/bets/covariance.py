@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import special
+import scipy
 
 from calib_core.arrays import Floats, Ints
 from calib_core.bets.cells import saturated
@@ -63,7 +63,7 @@ def loadings(null: Null, mean: Floats) -> Iterator[Floats]:
     if not null.correlation:
         yield null.shock * mean
         return
-    rho, threshold = null.correlation, np.clip(special.ndtri(mean), -40, 40)
+    rho, threshold = null.correlation, np.clip(scipy.special.ndtri(mean), -40, 40)
     before, term = np.zeros(len(mean)), np.exp(-(threshold**2) / 2) / math.sqrt(2 * math.pi)
     for k in range(1, min(math.ceil(math.log(SMALLEST_POWER, rho)), MOST_TERMS) + 1):
         yield math.sqrt(rho**k / k) * term

@@ -4,7 +4,7 @@ Beside the fixed bets stands the eHL bet, which backs an isotonic fit to the ear
 """
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from calib_core.arrays import Floats
 from calib_core.bets.cells import position, saturated
@@ -108,7 +108,9 @@ def smoothed_fit(family: Family, history: Floats, dispersion: float, prediction:
     correction runs straight between those points, and stays level beyond them.
     """
     seen = history[:, history[0] > 0]
-    blocks = optimize.isotonic_regression(saturated(seen[2] / seen[0]), weights=seen[0]).blocks
+    blocks = scipy.optimize.isotonic_regression(
+        saturated(seen[2] / seen[0]), weights=seen[0]
+    ).blocks
     volume, expected, actual = np.add.reduceat(seen, blocks[:-1], axis=1)
     middle = expected / volume
     fitted = family.shrink(actual / dispersion, volume / dispersion, middle)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy
 
 import calib_core.families.compound as compound
 from calib_core.arrays import POSITIVE, REAL, Floats
@@ -51,7 +51,7 @@ class Gamma(SeverityFamily):
         return np.maximum(rng.gamma(shape, mean / shape), np.finfo(float).tiny)
 
     def tail(self, outcome: Floats, size: Floats, mean: Floats, *, below: bool) -> Floats:
-        side = special.gammainc if below else special.gammaincc
+        side = scipy.special.gammainc if below else scipy.special.gammaincc
         return np.asarray(side(size, size * outcome / mean))
 
     def mean_bound(self, outcome: Floats, size: Floats, delta: float, *, upper: bool) -> Floats:
@@ -64,7 +64,7 @@ class Gamma(SeverityFamily):
         return super().least_surprise(size, mean, delta, below=below) - margin
 
     def saturated_log_density(self, outcome: Floats, size: Floats) -> Floats:
-        return np.asarray(size * (np.log(size) - 1) - special.gammaln(size))
+        return np.asarray(size * (np.log(size) - 1) - scipy.special.gammaln(size))
 
 
 class InverseGaussian(SeverityFamily):
@@ -100,8 +100,10 @@ class InverseGaussian(SeverityFamily):
     def tail(self, outcome: Floats, size: Floats, mean: Floats, *, below: bool) -> Floats:
         near, far = (np.sqrt(size / outcome) * (outcome / mean + shift) for shift in (-1, 1))
         # exp(2 size / mean) Φ(−far), whose factors overflow when taken apart.
-        mirrored = np.exp(-(near**2) / 2) * special.erfcx(far / np.sqrt(2)) / 2
-        tail = special.ndtr(near) + mirrored if below else special.ndtr(-near) - mirrored
+        mirrored = np.exp(-(near**2) / 2) * scipy.special.erfcx(far / np.sqrt(2)) / 2
+        tail = (
+            scipy.special.ndtr(near) + mirrored if below else scipy.special.ndtr(-near) - mirrored
+        )
         return np.asarray(np.clip(tail, 0, 1))
 
     def least_surprise(self, size: Floats, mean: Floats, delta: float, *, below: bool) -> Floats:
@@ -208,11 +210,11 @@ class Normal(Family):
         return rng.normal(mean, np.sqrt(dispersion / volume))
 
     def tail(self, outcome: Floats, size: Floats, mean: Floats, *, below: bool) -> Floats:
-        return np.asarray(special.ndtr(-self.surprise(outcome, size, mean, below=below)))
+        return np.asarray(scipy.special.ndtr(-self.surprise(outcome, size, mean, below=below)))
 
     def mean_bound(self, outcome: Floats, size: Floats, delta: float, *, upper: bool) -> Floats:
         """(5.10) and (5.11)."""
-        reach = -special.ndtri(delta) / np.sqrt(size)
+        reach = -scipy.special.ndtri(delta) / np.sqrt(size)
         return np.asarray(outcome + reach if upper else outcome - reach)
 
     def sub_gaussian_variance(self, dispersion: float) -> float:

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from scipy import special
-from scipy.optimize import elementwise
+import scipy
 
 from calib_core.arrays import NON_NEGATIVE, Bools, Floats, Interval
 from calib_core.errors import NotDefinedError
@@ -118,7 +117,7 @@ class Family(ABC):
         short tail of the skewed families. Their long tail needs about a sixth of the skewness
         less. Too high a value would widen a band, and too low a value would slow it.
         """
-        return np.full(np.shape(size), -special.ndtri(delta))
+        return np.full(np.shape(size), -scipy.special.ndtri(delta))
 
     def sub_gaussian_variance(self, dispersion: float) -> float:
         """The variance of a normal law whose tails are no lighter, for one unit of volume."""
@@ -187,10 +186,14 @@ def invert_tail(
     sign, limits = (1 if upper else -1), family.prediction_range
     inmost, outmost = (limits.low, limits.high)[::sign]
 
+    from scipy.optimize import elementwise  # SciPy does not load this one on use.
+
     def excess(place: Floats, outcome: Floats, size: Floats) -> Floats:
         tail = family.tail(outcome, size, family.inverse_link(sign * place), below=upper)
         # As a normal score, the tail is nearly a straight line.
-        return np.asarray(special.ndtri(np.clip(tail, 1e-307, 1 - 1e-16)) - special.ndtri(delta))
+        return np.asarray(
+            scipy.special.ndtri(np.clip(tail, 1e-307, 1 - 1e-16)) - scipy.special.ndtri(delta)
+        )
 
     with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
         near, far = _bracket(family, outcome, size, delta, sign)
@@ -209,7 +212,7 @@ def _bracket(
 
     The second is Chernoff's bound: no tail exceeds exp(−deviance / 2).
     """
-    surprises = np.array([[-special.ndtri(delta) - 1], [np.sqrt(-2 * np.log(delta)) + 0.01]])
+    surprises = np.array([[-scipy.special.ndtri(delta) - 1], [np.sqrt(-2 * np.log(delta)) + 0.01]])
     low, width = np.full((2, len(outcome)), -FARTHEST), 2 * FARTHEST
     for _ in range(HALVINGS):
         width /= 2
@@ -221,7 +224,7 @@ def _bracket(
 def gamma_quantile(shape: Floats, delta: float, *, upper: bool) -> Floats:
     """The point with a tail of δ beyond it. Huge shapes take Wilson and Hilferty's cube."""
     if upper:
-        return np.asarray(special.gammainccinv(shape, delta))
+        return np.asarray(scipy.special.gammainccinv(shape, delta))
     huge = np.maximum(shape, HUGE_SHAPE)
-    cube = huge * (1 - 1 / (9 * huge) + special.ndtri(delta) / np.sqrt(9 * huge)) ** 3
-    return np.asarray(np.where(shape > HUGE_SHAPE, cube, special.gammaincinv(shape, delta)))
+    cube = huge * (1 - 1 / (9 * huge) + scipy.special.ndtri(delta) / np.sqrt(9 * huge)) ** 3
+    return np.asarray(np.where(shape > HUGE_SHAPE, cube, scipy.special.gammaincinv(shape, delta)))

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import special
+import scipy
 
 from calib_core.arrays import Floats, Ints
 
@@ -22,7 +22,10 @@ def tail(total: Floats, claims: Floats, shape: float, *, below: bool) -> Floats:
 
     def term(rows: Ints, count: Floats) -> Floats:
         chance = np.exp(_log_poisson(count, claims[rows]))
-        for side, chosen in ((special.gammainc, short[rows]), (special.gammaincc, ~short[rows])):
+        for side, chosen in (
+            (scipy.special.gammainc, short[rows]),
+            (scipy.special.gammaincc, ~short[rows]),
+        ):
             chance[chosen] *= side(count[chosen] * shape, total[rows[chosen]])
         return chance
 
@@ -33,7 +36,7 @@ def tail(total: Floats, claims: Floats, shape: float, *, below: bool) -> Floats:
     many = likeliest * min(shape, 1) > MANY_CLAIMS
     summed = _series(term, np.where((deviance < 1500) & ~many, likeliest, 0), shape)
     skew = (shape + 2) / np.sqrt(np.maximum(likeliest, 1) * shape * (shape + 1))
-    saddlepoint = special.ndtr(np.where(short, skew, -skew) / 6 - np.sqrt(deviance))
+    saddlepoint = scipy.special.ndtr(np.where(short, skew, -skew) / 6 - np.sqrt(deviance))
     outer = np.where(many, saddlepoint, summed + short * np.exp(-claims))
     return np.where((total > 0) | below, np.where(short == below, outer, 1 - outer), 1.0)
 
@@ -54,7 +57,7 @@ def log_density_at_mean(claims: Floats, shape: float) -> Floats:
 
 
 def _log_poisson(count: Floats, mean: Floats) -> Floats:
-    return np.asarray(special.xlogy(count, mean) - mean - special.gammaln(count + 1))
+    return np.asarray(scipy.special.xlogy(count, mean) - mean - scipy.special.gammaln(count + 1))
 
 
 def _series(term: Callable[[Ints, Floats], Floats], centre: Floats, shape: float) -> Floats:

@@ -1,7 +1,7 @@
 """Families of claim counts."""
 
 import numpy as np
-from scipy import special
+import scipy
 
 from calib_core.arrays import Floats
 from calib_core.families.base import PositiveFamily, gamma_quantile
@@ -40,7 +40,7 @@ class Poisson(CountFamily):
         return mean
 
     def deviance(self, outcome: Floats, mean: Floats) -> Floats:
-        return np.asarray(2 * special.kl_div(outcome, mean))
+        return np.asarray(2 * scipy.special.kl_div(outcome, mean))
 
     def simulate(
         self, rng: np.random.Generator, mean: Floats, volume: Floats, dispersion: float
@@ -50,8 +50,8 @@ class Poisson(CountFamily):
     def tail(self, outcome: Floats, size: Floats, mean: Floats, *, below: bool) -> Floats:
         events = outcome * size
         if below:
-            return np.asarray(special.gammaincc(events + 1, mean * size))
-        return np.where(events > 0, special.gammainc(events, mean * size), 1.0)
+            return np.asarray(scipy.special.gammaincc(events + 1, mean * size))
+        return np.where(events > 0, scipy.special.gammainc(events, mean * size), 1.0)
 
     def mean_bound(self, outcome: Floats, size: Floats, delta: float, *, upper: bool) -> Floats:
         """Garwood's bounds, (5.4) and (5.5)."""
@@ -82,8 +82,8 @@ class NegativeBinomial(CountFamily):
         return mean * (1 + mean)
 
     def deviance(self, outcome: Floats, mean: Floats) -> Floats:
-        events = special.rel_entr(outcome, mean)
-        return np.asarray(2 * (events - special.rel_entr(1 + outcome, 1 + mean)))
+        events = scipy.special.rel_entr(outcome, mean)
+        return np.asarray(2 * (events - scipy.special.rel_entr(1 + outcome, 1 + mean)))
 
     def simulate(
         self, rng: np.random.Generator, mean: Floats, volume: Floats, dispersion: float
@@ -93,19 +93,19 @@ class NegativeBinomial(CountFamily):
     def tail(self, outcome: Floats, size: Floats, mean: Floats, *, below: bool) -> Floats:
         events = outcome * size
         if below:
-            return np.asarray(special.betainc(size, events + 1, 1 / (1 + mean)))
-        return np.where(events > 0, special.betainc(events, size, mean / (1 + mean)), 1.0)
+            return np.asarray(scipy.special.betainc(size, events + 1, 1 / (1 + mean)))
+        return np.where(events > 0, scipy.special.betainc(events, size, mean / (1 + mean)), 1.0)
 
     def mean_bound(self, outcome: Floats, size: Floats, delta: float, *, upper: bool) -> Floats:
         """(5.6) and (5.7). Each 1 − q is a quantile of its own, since q can round to 1."""
         events = outcome * size
         if upper:
-            rest = special.betaincinv(size, events + 1, delta)
+            rest = scipy.special.betaincinv(size, events + 1, delta)
             with np.errstate(divide="ignore", over="ignore"):
-                odds = special.betainccinv(events + 1, size, delta) / rest
+                odds = scipy.special.betainccinv(events + 1, size, delta) / rest
             return np.where(rest > SMALLEST_QUANTILE, odds, np.inf)
-        rest = np.maximum(special.betainccinv(size, events, delta), SMALLEST_QUANTILE)
-        return np.where(events > 0, special.betaincinv(events, size, delta) / rest, 0.0)
+        rest = np.maximum(scipy.special.betainccinv(size, events, delta), SMALLEST_QUANTILE)
+        return np.where(events > 0, scipy.special.betaincinv(events, size, delta) / rest, 0.0)
 
     def least_surprise(self, size: Floats, mean: Floats, delta: float, *, below: bool) -> Floats:
         # The lattice makes up for the Poisson's share of the skewness, which leaves the gamma's.

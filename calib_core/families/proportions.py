@@ -1,7 +1,7 @@
 """Families whose mean lies between 0 and 1."""
 
 import numpy as np
-from scipy import special
+import scipy
 
 from calib_core.arrays import UNIT, Floats
 from calib_core.errors import NotDefinedError
@@ -21,10 +21,10 @@ class Binomial(Family):
     default_dispersion = 1.0
 
     def canonical(self, mean: Floats) -> Floats:
-        return np.asarray(special.logit(mean))
+        return np.asarray(scipy.special.logit(mean))
 
     def mean(self, canonical: Floats) -> Floats:
-        return np.asarray(special.expit(canonical))
+        return np.asarray(scipy.special.expit(canonical))
 
     def cumulant(self, mean: Floats) -> Floats:
         with np.errstate(divide="ignore"):
@@ -34,8 +34,8 @@ class Binomial(Family):
         return mean * (1 - mean)
 
     def deviance(self, outcome: Floats, mean: Floats) -> Floats:
-        events = special.rel_entr(outcome, mean)
-        return np.asarray(2 * (events + special.rel_entr(1 - outcome, 1 - mean)))
+        events = scipy.special.rel_entr(outcome, mean)
+        return np.asarray(2 * (events + scipy.special.rel_entr(1 - outcome, 1 - mean)))
 
     def link(self, mean: Floats) -> Floats:
         return self.canonical(mean)
@@ -51,15 +51,15 @@ class Binomial(Family):
     def tail(self, outcome: Floats, size: Floats, mean: Floats, *, below: bool) -> Floats:
         events, others = outcome * size, (1 - outcome) * size
         if below:
-            return np.where(others > 0, special.betaincc(events + 1, others, mean), 1.0)
-        return np.where(events > 0, special.betainc(events, others + 1, mean), 1.0)
+            return np.where(others > 0, scipy.special.betaincc(events + 1, others, mean), 1.0)
+        return np.where(events > 0, scipy.special.betainc(events, others + 1, mean), 1.0)
 
     def mean_bound(self, outcome: Floats, size: Floats, delta: float, *, upper: bool) -> Floats:
         """Clopper and Pearson's bounds, (5.2) and (5.3)."""
         events, others = outcome * size, (1 - outcome) * size
         if upper:
-            return np.where(others > 0, special.betainccinv(events + 1, others, delta), 1.0)
-        return np.where(events > 0, special.betaincinv(events, others + 1, delta), 0.0)
+            return np.where(others > 0, scipy.special.betainccinv(events + 1, others, delta), 1.0)
+        return np.where(events > 0, scipy.special.betaincinv(events, others + 1, delta), 0.0)
 
     def sub_gaussian_variance(self, dispersion: float) -> float:
         return 0.25

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import special
+import scipy
 
 from calib_core.arrays import REAL, UNIT, Floats
 from calib_core.bets.null import Null
@@ -117,11 +117,11 @@ def _chances(null: Null, mean: Floats, volume: Floats, total: float) -> tuple[Fl
     They differ only as far as the period's total is off. Under a correlation, whose ρ is an upper
     bound, a period's chances may also be steeper than the predictions.
     """
-    moved = _shifted(special.logit(mean), volume, total, special.expit)
-    probit = special.ndtri(mean)
+    moved = _shifted(scipy.special.logit(mean), volume, total, scipy.special.expit)
+    probit = scipy.special.ndtri(mean)
     slopes = {1.0, (1 - null.correlation) ** -0.5}
     ways = [moved, np.minimum(mean * _ratio(total, volume @ mean), 1)]
-    ways += [_shifted(probit * slope, volume, total, special.ndtr) for slope in slopes]
+    ways += [_shifted(probit * slope, volume, total, scipy.special.ndtr) for slope in slopes]
     slack = np.max(np.abs(np.array(ways) - moved), axis=0)
     return _given_total(moved, volume) if null.family.counts else moved, slack
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import special
 
 from calib_core.arrays import UNIT, Floats, Interval, as_floats, as_number
 from calib_core.errors import InputError
@@ -43,8 +43,8 @@ class Envelope:
         """From closed cohorts' events at each age, with Clopper and Pearson's intervals."""
         known = np.cumsum(events)
         later = known[-1] - known
-        low = np.where(known > 0, special.betaincinv(known, later + 1, tail), 0.0)
-        high = np.where(later > 0, special.betaincinv(known + 1, later, 1 - tail), 1.0)
+        low = np.where(known > 0, scipy.special.betaincinv(known, later + 1, tail), 0.0)
+        high = np.where(later > 0, scipy.special.betaincinv(known + 1, later, 1 - tail), 1.0)
         low[-1] = 1.0
         return cls(low, known / known[-1], high)._widened(margin)
 

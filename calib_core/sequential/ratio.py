@@ -19,7 +19,7 @@ from dataclasses import astuple, dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from calib_core.arrays import REAL, UNIT, Floats
 from calib_core.bets.cells import LARGEST_SUM, saturated
@@ -226,7 +226,7 @@ def _crossing(excess: Callable[[float], float], inside: float, end: float, step:
     for _ in range(120):
         far = min(inside + step, end) if end > inside else max(inside - step, end)
         if excess(far) > 0:
-            return float(optimize.brentq(excess, near, far, xtol=1e-13 * step))
+            return float(scipy.optimize.brentq(excess, near, far, xtol=1e-13 * step))
         if far == end:
             break
         near, step = far, 4 * step

@@ -3,7 +3,7 @@
 import shlex
 
 from calib_monitor.config import AlertKind
-from calib_monitor.detectors.registry import DETECTORS
+from calib_monitor.detectors import audit, challenger, drift, early, pockets, segments
 from calib_monitor.notices import Kind, State, Topic
 from calib_monitor.quality.causes import Cause
 
@@ -29,7 +29,7 @@ _OF_DATA = (
         "{name}`. Then resolve this alert.",
     ),
 )
-_OF_TESTS = tuple(detector.kind for detector in DETECTORS if detector.kind)
+_OF_TESTS = (drift.KIND, early.KIND, segments.KIND, pockets.KIND, audit.KIND, challenger.KIND)
 #: In the order in which they lead a message: a drift, then what stops the tests, then the rest.
 KINDS = {kind.name: kind for kind in (*_OF_TESTS[:2], *_OF_DATA[:2], *_OF_TESTS[2:], *_OF_DATA[2:])}
 

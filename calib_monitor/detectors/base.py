@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 from calib_core.sample import Sample
 from calib_monitor.config import Model, Monitor
 from calib_monitor.detectors.seasons import in_season
-from calib_monitor.notices import Kind, Notice
+from calib_monitor.notices import Notice
 from calib_monitor.periods import Period
 from calib_monitor.quality.inspection import Inspection
 from calib_monitor.quality.look import Look
@@ -48,8 +48,6 @@ class Detector(ABC, Generic[Fed]):
 
     #: Closed periods, the calendar periods of open cohorts, or the window that is due an audit.
     feed: ClassVar[Literal["closed", "calendar", "window"]] = "closed"
-    #: Of the alerts that it raises.
-    kind: ClassVar[Kind | None] = None
 
     def __init__(self, look: Look) -> None:
         self.look, self.monitor = look, look.monitor

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, special
+import scipy
 
 from calib_core.arrays import Floats
 from calib_monitor.periods import PERIODS_A_YEAR, Period
@@ -103,7 +103,7 @@ def find_swings(
     fit = _Fit.of(design, ratio, noise)
     year = PERIODS_A_YEAR[periods[0].kind]
     lasting = fit.memory > 1.64 / math.sqrt(len(ratio)) and year > 1
-    p_value = float(special.chdtrc(fit.freedom, fit.squares))
+    p_value = float(scipy.special.chdtrc(fit.freedom, fit.squares))
     if lasting and len(ratio) >= LASTING_YEARS * year:
         shock, long_p_value = _long_run(fit.residuals, noise, year)
         p_value = min(p_value, 2 * long_p_value)
@@ -135,10 +135,10 @@ def _spread(residuals: Floats, noise: Floats, freedom: float) -> tuple[Interval,
         if chi_square(0) <= target:
             return 0.0
         most = 2 * float(np.mean(residuals**2)) * freedom / target
-        return math.sqrt(optimize.brentq(lambda extra: chi_square(extra) - target, 0, most))
+        return math.sqrt(scipy.optimize.brentq(lambda extra: chi_square(extra) - target, 0, most))
 
-    low, high = (solved(special.chdtri(freedom, tail)) for tail in (TAIL, 1 - TAIL))
-    return (solved(freedom), low, high), float(special.chdtrc(freedom, chi_square(0)))
+    low, high = (solved(scipy.special.chdtri(freedom, tail)) for tail in (TAIL, 1 - TAIL))
+    return (solved(freedom), low, high), float(scipy.special.chdtrc(freedom, chi_square(0)))
 
 
 def _long_run(residuals: Floats, noise: Floats, year: int) -> tuple[Interval, float]:
@@ -206,7 +206,7 @@ def _with_seasons(
     for columns in waves:
         fit = _Fit.of(np.hstack([design, columns]), ratio, noise)
         gain = max(fit.gain_over(best), 0) if fit.freedom > 1 else 0
-        if special.fdtrc(best.freedom - fit.freedom, fit.freedom, gain) <= SEASONS_LEVEL:
+        if scipy.special.fdtrc(best.freedom - fit.freedom, fit.freedom, gain) <= SEASONS_LEVEL:
             best = fit
     terms = best.coefficients[design.shape[1] :]
     if not len(terms):

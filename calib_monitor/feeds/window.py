@@ -8,7 +8,8 @@ from dateutil.relativedelta import relativedelta
 from sqlalchemy import Connection
 
 from calib_monitor.config import AuditConfig
-from calib_monitor.detectors.audit.detector import Auditor, list_audits
+from calib_monitor.detectors.audit.detector import Auditor
+from calib_monitor.detectors.audit.summaries import list_audits
 from calib_monitor.detectors.base import Turn
 from calib_monitor.feeds.base import Batch, Feed
 from calib_monitor.notices import Topic

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 from calib_monitor.notices import Topic
 from calib_monitor.periods import Period
 from calib_monitor.quality.causes import Cause, Hold
-from calib_monitor.sources.base import BadRow, Totals
+from calib_monitor.totals import BadRow, Totals
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,9 @@ from sqlalchemy import Connection
 
 from calib_monitor.alerts.kinds import KINDS
 from calib_monitor.config import Config, Model, Monitor
-from calib_monitor.detectors.audit.detector import list_audits, load_audit
-from calib_monitor.detectors.audit.results import Audit, AuditSummary
+from calib_monitor.detectors.audit.detector import load_audit
+from calib_monitor.detectors.audit.results import Audit
+from calib_monitor.detectors.audit.summaries import AuditSummary, list_audits
 from calib_monitor.detectors.challenger.steps import ChallengerStep, list_comparisons
 from calib_monitor.detectors.drift.lookalikes import Lookalike, looks_like
 from calib_monitor.detectors.early.results import EarlyRecord, load_early

@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 
 from calib_core.errors import InputError
 from calib_monitor.config import Config, Monitor
-from calib_monitor.detectors.audit.detector import list_audits
+from calib_monitor.detectors.audit.summaries import list_audits
 from calib_monitor.detectors.estimates import Estimate
 from calib_monitor.notices import State
 from calib_monitor.numbers import counted, format_total

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from sqlalchemy import Connection, select
 
-from calib_monitor.detectors.audit.detector import list_audits
+from calib_monitor.detectors.audit.summaries import list_audits
 from calib_monitor.detectors.estimates import Estimate
 from calib_monitor.findings import as_finding
 from calib_monitor.queries.alerts import Alert, AlertFilter, list_alerts

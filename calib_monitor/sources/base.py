@@ -1,6 +1,5 @@
 """What every source provides."""
 
-import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
@@ -15,6 +14,9 @@ from pandas.api.types import union_categoricals
 from calib_core.arrays import Bools, Floats, Ints
 from calib_monitor.limits import LARGEST
 from calib_monitor.periods import Period
+from calib_monitor.totals import BadRow as BadRow
+from calib_monitor.totals import Totals as Totals
+from calib_monitor.totals import Triangle as Triangle
 
 UNDATED_ROWS = 1000
 OUTCOME_LABELS = 50
@@ -25,39 +27,6 @@ Mode = Literal["rows", "events", "eventful"]
 Days = NDArray[np.datetime64]
 #: A row's values in the columns that its monitor is `split_by`. A blank is None.
 Key = tuple[str | None, ...]
-
-
-@dataclass(frozen=True)
-class Totals:
-    """A period's count and sums as the source reports them, bad rows included.
-
-    They are compared from run to run to notice revisions, so they must be finite.
-    """
-
-    rows: int = 0
-    prediction: float = 0.0
-    outcome: float = 0.0
-    volume: float = 0.0
-
-    @classmethod
-    def of_all(cls, parts: Iterable["Totals"]) -> "Totals":
-        rows, *sums = zip(*(vars(part).values() for part in parts), strict=True)
-        return cls(sum(rows), *map(math.fsum, sums))
-
-    def differences(self, other: "Totals") -> list[str]:
-        """The fields that differ by more than adding in another order can explain."""
-        slack = 1e-12 * self.rows
-        return [
-            name
-            for name, value in vars(self).items()
-            if not math.isclose(value, getattr(other, name), rel_tol=1e-10, abs_tol=slack)
-        ]
-
-
-@dataclass(frozen=True)
-class BadRow:
-    id: str
-    reason: str
 
 
 def label_of(text: str) -> str:
@@ -170,10 +139,6 @@ def paired_events(
     # As an integer NaT is the least of all: an event without a time may have been the first.
     found = found.only(np.lexsort((found.known_on.view(np.int64), row)))
     return found.only(np.unique(found.row, return_index=True)[1]) if earliest else found
-
-
-#: Events by their row's period, and by the period in which they became known: None if no time says.
-Triangle = Mapping[tuple[Period, Period | None], float]
 
 
 def joint_triangle(parts: Iterable[Triangle]) -> Triangle:

@@ -16,9 +16,9 @@ from calib_monitor.config.fields import near_miss
 from calib_monitor.errors import ConfigError
 from calib_monitor.findings import Finding, Step, as_finding
 from calib_monitor.periods import Period, now
-from calib_monitor.sources.base import Totals
 from calib_monitor.store.records import Query, record, records
 from calib_monitor.store.schema import epochs, monitors, periods
+from calib_monitor.totals import Totals
 from calib_monitor.versions import Role
 
 

@@ -11,10 +11,10 @@ from calib_monitor.notices import Topic
 from calib_monitor.periods import Period, now
 from calib_monitor.quality.causes import Cause
 from calib_monitor.quality.decisions import Decision, Held, Seen
-from calib_monitor.sources.base import BadRow, Totals
 from calib_monitor.store.epochs import Epoch, insert_rows, of_epoch
 from calib_monitor.store.records import count_rows, records
 from calib_monitor.store.schema import epochs, holds, revisions, set_aside
+from calib_monitor.totals import BadRow, Totals
 
 
 @dataclass(frozen=True)

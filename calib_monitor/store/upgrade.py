@@ -20,24 +20,25 @@ _ADVISORY_KEY = int.from_bytes(b"calibwat")
 _alembic_lock = threading.Lock()
 
 
+def _migrations() -> Path:
+    """A wheel carries the revisions beside this file, and a checkout at its root."""
+    packaged = Path(__file__).parent / "migrations"
+    return packaged if packaged.is_dir() else Path(__file__).parents[2] / "migrations"
+
+
 def alembic_config() -> "Config":
     from alembic.config import Config
 
-    # A wheel carries the revisions beside this file, and a checkout at its root.
-    packaged = Path(__file__).parent / "migrations"
-    folder = packaged if packaged.is_dir() else Path(__file__).parents[2] / "migrations"
     config = Config()
-    config.set_main_option("script_location", str(folder).replace("%", "%%"))
+    config.set_main_option("script_location", str(_migrations()).replace("%", "%%"))
     return config
 
 
 @cache
 def _revisions() -> list[str]:
-    """Newest first."""
-    from alembic.script import ScriptDirectory
-
-    scripts = ScriptDirectory.from_config(alembic_config())
-    return [script.revision for script in scripts.walk_revisions()]
+    """Newest first. They are read from the files' names, so a current store needs no Alembic."""
+    files = (_migrations() / "versions").glob("[0-9]*_*.py")
+    return sorted((file.name.partition("_")[0] for file in files), reverse=True)
 
 
 def newest_revision() -> str:

@@ -8,10 +8,11 @@ from tests.processes import command
 
 #: Prints the heavy libraries that a piece of code has loaded.
 LOADED = """
-import atexit, sys
-heavy = {"scipy.stats", "prefect", "great_expectations"}
+import atexit, os, sys
+heavy = {"scipy.stats", "prefect", "great_expectations"} | set(os.environ.get("HEAVY", "").split())
 atexit.register(lambda: print("loaded:", *sorted(heavy & set(sys.modules))))
 """
+NUMERICS = "pandas pyarrow numba scipy.special scipy.optimize plotly apprise alembic"
 MAIN = "from calib_app.cli import main; main()"
 
 
@@ -31,17 +32,28 @@ def test_every_help_has_an_example(cli, path):
 
 @pytest.mark.parametrize("code", ["import calib_core", MAIN])
 def test_the_library_and_the_help_load_nothing_heavy(code):
-    assert command("python", "-c", LOADED + code, "--help").stdout.splitlines()[-1] == "loaded:"
+    result = command("python", "-c", LOADED + code, "--help", HEAVY=f"{NUMERICS} sqlalchemy")
+    assert result.stdout.splitlines()[-1] == "loaded:"
 
 
-def test_check_loads_no_prefect_and_prints_any_label(tmp_path):
+@pytest.mark.parametrize("flags", [[], ["--json"]])
+def test_status_loads_nothing_heavy(book, flags):
+    book.load(policies(range(3), factor=2))
+    book.configure(segments=["region"], features=["region"]).run(3)
+    arguments = ("status", "-c", book.path, *flags)
+    result = command("python", "-c", LOADED + MAIN, *arguments, HEAVY=NUMERICS)
+    assert "drift" in result.stdout.lower()
+    assert result.stdout.splitlines()[-1] == "loaded:"
+
+
+def test_check_of_clean_rows_loads_nothing_heavy_and_prints_any_label(tmp_path):
     rows = policies([0], factor=2).rename(columns={"frequency": "prediction", "claims": "outcome"})
     rows.assign(region="Rhône").to_csv(tmp_path / "rows.csv")
     arguments = ("check", "rows.csv", "--family", "poisson", "--segment", "region")
     result = command(
         "python", "-c", LOADED + MAIN, *arguments, cwd=tmp_path, PYTHONIOENCODING="ascii"
     )
-    assert result.stdout.splitlines()[-1] == "loaded: great_expectations scipy.stats"
+    assert result.stdout.splitlines()[-1] == "loaded:"
     assert (result.returncode, r"Rh\xf4ne" in result.stdout) == (3, True)
 
 

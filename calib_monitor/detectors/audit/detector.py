@@ -12,7 +12,6 @@ from calib_monitor.detectors.audit.battery import run_audit
 from calib_monitor.detectors.audit.grades import GradeSums, GradeTable, has_grade_tests
 from calib_monitor.detectors.audit.results import (
     Audit,
-    AuditSummary,
     BandPoint,
     CurveBlock,
     PrudenceTest,
@@ -20,9 +19,10 @@ from calib_monitor.detectors.audit.results import (
     sample_sentence,
 )
 from calib_monitor.detectors.audit.rows import WindowRows
+from calib_monitor.detectors.audit.summaries import list_audits
 from calib_monitor.detectors.base import Detector, Turn
 from calib_monitor.findings import basis, totals_sentence
-from calib_monitor.notices import Kind, Notice, State
+from calib_monitor.notices import Notice
 from calib_monitor.numbers import log_threshold, span
 from calib_monitor.periods import now
 from calib_monitor.quality.look import Look
@@ -34,14 +34,6 @@ from calib_monitor.store.schema import audits, bands, curves, prudence
 
 class Auditor(Detector[Turn]):
     feed = "window"
-    kind = Kind(
-        "audit",
-        "The latest rows, taken together, contradict the predictions. `calibwatch recalibrate "
-        "--monitor {name}` shows whether a correction would have helped.",
-        State.AUDIT,
-        "A calibrated model fails one audit with chance at most α. Over many audits those chances "
-        "add up.",
-    )
 
     def __init__(self, look: Look) -> None:
         super().__init__(look)
@@ -124,11 +116,6 @@ class Auditor(Detector[Turn]):
         return (
             fall_at_end(actual, expected, counts=self.monitor.distribution.counts, to=1) is not None
         )
-
-
-def list_audits(connection: Connection, epoch: Epoch | None) -> tuple[AuditSummary, ...]:
-    """Oldest first."""
-    return records(connection, AuditSummary, of_epoch(audits, epoch).order_by(audits.c.id))
 
 
 def load_audit(connection: Connection, epoch: Epoch | None, period: str) -> Audit:

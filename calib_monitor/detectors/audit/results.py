@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime
 
 from calib_core import Excursion
 from calib_monitor.detectors.audit.grades import GradeTable
+from calib_monitor.detectors.audit.summaries import AuditSummary
 from calib_monitor.findings import MOST_NAMED
 from calib_monitor.numbers import listing, log_threshold, merged_spans, span
 
@@ -123,34 +123,6 @@ class Audit:
     #: Where a column names the grades.
     by_grade: GradeTable | None = None
     #: The size of the sample, where the window had too many rows to hold. See `sample_sentence`.
-    sample_rows: int | None = None
-
-    @property
-    def rejects(self) -> bool:
-        return self.log_e >= log_threshold(self.alpha)
-
-
-@dataclass(frozen=True)
-class AuditSummary:
-    """An audit without its band, curve and prudence tests."""
-
-    first_period: str
-    #: The window's last period, which names the audit.
-    period: str
-    stored_at: datetime
-    alpha: float
-    rows: int
-    actual: float
-    expected: float
-    log_e: float
-    band_rejects: bool
-    score: float | None
-    miscalibration: float | None
-    discrimination: float | None
-    uncertainty: float | None
-    gini: float | None
-    gini_error: float | None
-    verdict: str | None
     sample_rows: int | None = None
 
     @property

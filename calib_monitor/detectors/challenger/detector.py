@@ -12,7 +12,7 @@ from calib_monitor.detectors.base import Detector, Turn
 from calib_monitor.detectors.challenger.steps import ALL_ROWS, ChallengerStep
 from calib_monitor.detectors.seasons import in_season
 from calib_monitor.limits import LARGEST
-from calib_monitor.notices import Kind, Notice, one_line
+from calib_monitor.notices import Notice, one_line
 from calib_monitor.quality.inspection import Inspection
 from calib_monitor.quality.look import Look
 from calib_monitor.store.epochs import Epoch, epoch_value, insert_rows, of_epoch, update_epoch
@@ -24,14 +24,6 @@ _TEACHING_SHARE = 0.2
 
 
 class Challenger(Detector[Turn]):
-    kind = Kind(
-        "challenger",
-        "Better does not mean calibrated. If you adopt it, name it as the prediction and start "
-        "afresh with `calibwatch reset {name}`.",
-        promise="A challenger that is no better raises this alert with chance at most α, however "
-        "long it is watched.",
-    )
-
     def __init__(self, look: Look) -> None:
         super().__init__(look)
         self.name = str(self.monitor.columns.challenger)

@@ -13,7 +13,7 @@ from calib_monitor.detectors.base import Detector, Turn
 from calib_monitor.detectors.drift.interval import interval_fields, interval_sentence
 from calib_monitor.detectors.drift.lookalikes import Lookalike, lookalike_sentence, looks_like
 from calib_monitor.findings import Finding, Step, basis, finding_of, impossible_sentence
-from calib_monitor.notices import Kind, Notice, State
+from calib_monitor.notices import Notice
 from calib_monitor.numbers import INFINITE_LOG_E, finite, log_threshold
 from calib_monitor.periods import Period, now
 from calib_monitor.quality.hints import unit_hints
@@ -37,15 +37,6 @@ class Alarm:
 
 
 class Drift(Detector[Turn]):
-    kind = Kind(
-        "drift",
-        "Rule out a change in the data, then refit or recalibrate the model. Once the new one is "
-        "live, start afresh from its first day with `calibwatch reset {name} --from DATE`.",
-        State.DRIFT,
-        "A calibrated model raises this alert with chance at most α, however long it is watched "
-        "in one epoch.",
-    )
-
     def __init__(self, look: Look) -> None:
         super().__init__(look)
         self.process = EProcess.under(self.monitor.process_settings(self.monitor.period))

@@ -18,7 +18,7 @@ from calib_monitor.detectors.early.results import (
     finding_sentence,
 )
 from calib_monitor.findings import in_force
-from calib_monitor.notices import Kind, Notice, State
+from calib_monitor.notices import Notice
 from calib_monitor.numbers import format_evidence, log_threshold
 from calib_monitor.periods import Period, now
 from calib_monitor.quality.look import Look
@@ -39,15 +39,6 @@ class CalendarTurn:
 
 class Early(Detector[CalendarTurn]):
     feed = "calendar"
-    kind = Kind(
-        "early",
-        "Ask whether events are now reported, booked or settled otherwise than before. If not, "
-        "start on a correction. Once it is live, start afresh from its first day with "
-        "`calibwatch reset {name} --from DATE`.",
-        State.EARLY,
-        "A calibrated model whose events become known at the usual speed raises this alert with "
-        "chance at most α, however long it is watched in one epoch.",
-    )
 
     def __init__(self, look: Look) -> None:
         super().__init__(look)

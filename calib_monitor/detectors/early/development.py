@@ -6,7 +6,7 @@ from datetime import date, datetime
 from typing import Any, Self
 
 import numpy as np
-from scipy import special
+import scipy
 
 from calib_core.arrays import Floats
 from calib_core.sequential.envelope import Envelope
@@ -14,7 +14,7 @@ from calib_monitor.config import Monitor
 from calib_monitor.detectors.swings import Swings, find_swings
 from calib_monitor.numbers import counted, format_total, span
 from calib_monitor.periods import PERIODS_A_YEAR, Period
-from calib_monitor.sources.base import Triangle
+from calib_monitor.totals import Triangle
 
 #: With fewer, the envelope would be too wide to be of use.
 FEWEST_EVENTS = 100
@@ -183,7 +183,7 @@ def _fit(year: int, events: Floats, envelope: Envelope) -> YearFit:
     outside = (own.low > envelope.high) | (own.high < envelope.low)
     nearest = np.clip(envelope.pattern, own.low, own.high)
     shares = np.clip([nearest, envelope.pattern], 1e-4, 1 - 1e-4)
-    odds = float(np.exp(np.abs(np.diff(special.logit(shares), axis=0)).max()))
+    odds = float(np.exp(np.abs(np.diff(scipy.special.logit(shares), axis=0)).max()))
     return YearFit(year, float(events.sum()), odds, tuple(np.flatnonzero(outside).tolist()))
 
 

@@ -10,7 +10,7 @@ from calib_core.sequential.state import dump, load
 from calib_monitor.config import Monitor
 from calib_monitor.detectors.base import Detector, Turn
 from calib_monitor.detectors.pockets.results import FoundPocket, PocketRecord
-from calib_monitor.notices import Kind, Notice, State, one_line
+from calib_monitor.notices import Notice, one_line
 from calib_monitor.numbers import finite, format_evidence
 from calib_monitor.periods import Period
 from calib_monitor.quality.look import Look
@@ -28,15 +28,6 @@ class _Told:
 
 
 class Pockets(Detector[Turn]):
-    kind = Kind(
-        "pocket",
-        "See what changed for these rows, such as a price, a channel or a rule of acceptance. "
-        "`calibwatch recalibrate --monitor {name} --method pockets` writes a correction to try.",
-        State.POCKET,
-        "A model with no pocket that is off by more than its whole book raises any such alert with "
-        "chance at most about α, however long it is watched in one epoch.",
-    )
-
     def __init__(self, look: Look) -> None:
         super().__init__(look)
         self.features, self._dated = sorted(self.monitor.features), bool(self.monitor.columns.time)

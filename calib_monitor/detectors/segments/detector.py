@@ -11,22 +11,13 @@ from calib_monitor.config import Monitor
 from calib_monitor.detectors.base import Detector, Turn
 from calib_monitor.detectors.segments.levels import SegmentLevel, causes, segments_sentence
 from calib_monitor.findings import basis
-from calib_monitor.notices import Kind, Notice, State, one_line
+from calib_monitor.notices import Notice, one_line
 from calib_monitor.quality.look import Look
 from calib_monitor.store.epochs import Epoch, epoch_value, insert_rows, update_epoch
 from calib_monitor.store.schema import segments
 
 
 class Segments(Detector[Turn]):
-    kind = Kind(
-        "segment",
-        "Compare this segment with the whole book. If it is further off, see what the model misses "
-        "about it; if not, the correction belongs to the whole book.",
-        State.SEGMENT,
-        "A model that is calibrated in every segment raises any such alert with chance at most α, "
-        "however long it is watched in one epoch.",
-    )
-
     def __init__(self, look: Look) -> None:
         super().__init__(look)
         settings = self.monitor.process_settings(self.monitor.period)

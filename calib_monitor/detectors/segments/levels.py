@@ -3,16 +3,18 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from sqlalchemy import Connection
 
-from calib_core import Level
 from calib_monitor.findings import MOST_NAMED, Finding, as_finding, finding_of
 from calib_monitor.numbers import counted, finite, format_ratio, listing
 from calib_monitor.store.epochs import Epoch, of_epoch
 from calib_monitor.store.records import record
 from calib_monitor.store.schema import segments
+
+if TYPE_CHECKING:
+    from calib_core import Level
 
 #: A level is worth naming once its bets have tripled their money.
 INVOLVED_LOG_E = 1.1
@@ -38,7 +40,7 @@ class SegmentLevel:
     log_e_beyond_book: float | None = None
 
     @classmethod
-    def of(cls, found: Level) -> Self:
+    def of(cls, found: "Level") -> Self:
         totals = found.rows, found.actual, found.expected
         evidence = finite(found.log_e), found.log_threshold, found.alarmed
         beside = (
