@@ -47,6 +47,13 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
+def format_excess(excess: float, *, counts: bool) -> str:
+    """Actual less expected, as in "30 more events"."""
+    if counts:
+        return counted(round(abs(excess)), f"{'more' if excess > 0 else 'fewer'} event")
+    return f"{format_total(abs(excess))} {'more' if excess > 0 else 'less'} in outcomes"
+
+
 def listing(words: Sequence[str], most: int) -> str:
     more = f" and {len(words) - most:,} more" if len(words) > most else ""
     return ", ".join(words[:most]) + more

@@ -1,6 +1,5 @@
 """`calibwatch check`."""
 
-from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,10 +12,11 @@ from calib_app.terminal import Exit, JsonOption, note, print_json, say
 from calib_core.families import FIRST_POWER, needs_power
 from calib_monitor.config import AuditConfig, EarlyConfig, Model
 from calib_monitor.config.data import Quality
-from calib_monitor.periods import PeriodKind
+from calib_monitor.imports import without_collection
 
 
 @with_model(checked=False)
+@options.with_spelling()
 def check(
     file: options.FileArgument,
     model: dict[str, Any],
@@ -55,22 +55,10 @@ def check(
         list[str] | None, option(COLUMNS, "A,B", "The same for two columns' combinations.")
     ] = None,
     feature: options.Features = None,
-    period: Annotated[
-        PeriodKind | None, option(MODEL, "KIND", "day, week, month (default), quarter or year.")
-    ] = None,
+    period: options.Period = None,
     timezone: Annotated[str, option(MODEL, "ZONE", "Where periods begin and end.")] = "UTC",
-    maturity: Annotated[
-        str | None, option(MODEL, "LENGTH", "How long outcomes take, such as '12 months'.")
-    ] = None,
-    as_of: Annotated[
-        datetime | None,
-        typer.Option(
-            formats=["%Y-%m-%d"],
-            metavar="DATE",
-            help="When the file was made; by default today.",
-            rich_help_panel=MODEL,
-        ),
-    ] = None,
+    maturity: options.Maturity = None,
+    as_of: options.MadeOn = None,
     start: Annotated[
         str | None, option(MODEL, "DATE", "Test from here on. Earlier claims are the reference.")
     ] = None,
@@ -83,10 +71,8 @@ def check(
     splits: Annotated[int, option(MODEL, "N", "Random splits; more are steadier.")] = 1000,
     seed: options.Seed = 0,
     max_bad_share: options.MaxBadShare = 0.01,
-    sheet: options.Sheet = None,
-    encoding: options.Encoding = None,
-    decimal: options.Decimal = None,
-    date_order: options.DateOrder = None,
+    *,
+    spelling: dict[str, Any],
     report: Annotated[
         Path | None,
         typer.Option(metavar="OUT.html", help="Also write a report, or for .xlsx a workbook."),
@@ -100,15 +86,16 @@ def check(
 
     Example: calibwatch check motor.csv --family poisson --exposure years --time start_date
     """
-    from calib_app.terminal import check_result as shown
-    from calib_app.terminal.progress import progress_bar
-    from calib_core.sequential.settlements import is_settling
-    from calib_monitor.backtest.amounts import missing_power
-    from calib_monitor.backtest.early import replay_file
-    from calib_monitor.backtest.scored_file import HeldError, NothingClosedError, read_scored
-    from calib_monitor.backtest.versions import check_versions
-    from calib_monitor.files import refuse_overwriting
-    from calib_monitor.sources.file import FileSource
+    with without_collection():
+        from calib_app.terminal import check_result as shown
+        from calib_app.terminal.progress import progress_bar
+        from calib_core.sequential.settlements import is_settling
+        from calib_monitor.backtest.amounts import missing_power
+        from calib_monitor.backtest.early import replay_file
+        from calib_monitor.backtest.scored_file import HeldError, NothingClosedError, read_scored
+        from calib_monitor.backtest.versions import check_versions
+        from calib_monitor.files import refuse_overwriting
+        from calib_monitor.sources.file import FileSource
 
     for flag, value in {
         "--period": period,
@@ -126,7 +113,6 @@ def check(
     if given and outcome_time is None:
         raise typer.BadParameter("it needs --outcome-time", param_hint=f"--{min(given)}")
     early = from_options(EarlyConfig, **given)
-    spelling = {"sheet": sheet, "encoding": encoding, "decimal": decimal, "date_order": date_order}
     roles: dict[str, Any] = {
         "prediction": prediction,
         "outcome": outcome,

@@ -1,6 +1,5 @@
 """`calibwatch ecb`."""
 
-from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,13 +12,13 @@ from calib_app.terminal import DEFAULT_CONFIG, ConfigOption, Exit, JsonOption, n
 from calib_core.errors import InputError
 from calib_monitor.config import Model, load_config
 from calib_monitor.config.data import Quality
-from calib_monitor.periods import PeriodKind
 
 if TYPE_CHECKING:
     from calib_monitor.backtest.yearly.monitors import Found
 
 
 @with_model(optional=True, checked=False)
+@options.with_spelling()
 def ecb(
     target: Annotated[
         str,
@@ -52,28 +51,14 @@ def ecb(
         str | None, option(COLUMNS, "COLUMN", "The model's version. Each year takes its commonest.")
     ] = None,
     ids: options.Ids = None,
-    period: Annotated[
-        PeriodKind | None, option(MODEL, "KIND", "day, week, month (default), quarter or year.")
-    ] = None,
+    period: options.Period = None,
     timezone: Annotated[str | None, option(MODEL, "ZONE", "Where periods begin and end.")] = None,
-    maturity: Annotated[
-        str | None, option(MODEL, "LENGTH", "How long outcomes take, such as '12 months'.")
-    ] = None,
-    as_of: Annotated[
-        datetime | None,
-        typer.Option(
-            formats=["%Y-%m-%d"],
-            metavar="DATE",
-            help="When the file was made; by default today.",
-            rich_help_panel=MODEL,
-        ),
-    ] = None,
+    maturity: options.Maturity = None,
+    as_of: options.MadeOn = None,
     start: Annotated[str | None, option(MODEL, "DATE", "Leave out earlier rows.")] = None,
     max_bad_share: options.MaxBadShare = 0.01,
-    sheet: options.Sheet = None,
-    encoding: options.Encoding = None,
-    decimal: options.Decimal = None,
-    date_order: options.DateOrder = None,
+    *,
+    spelling: dict[str, Any],
     as_json: JsonOption = False,
 ) -> None:
     """The yearly validation tables of a PD, LGD or CCF model, after the ECB's instructions.
@@ -95,7 +80,6 @@ def ecb(
 
     if out and out.suffix.lower() != ".xlsx":
         raise InputError(f"--out: {out} would be a workbook; end its name with .xlsx")
-    spelling = {"sheet": sheet, "encoding": encoding, "decimal": decimal, "date_order": date_order}
     roles: dict[str, Any] = {"grade": grade, "exposure": exposure, "weight": weight, "id": ids}
     roles |= {"amount": amount, "time": time, "version": version}
     timing: dict[str, Any] = {"period": period, "timezone": timezone, "maturity": maturity}

@@ -2,7 +2,7 @@
 
 import shlex
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -13,6 +13,7 @@ from calib_core.errors import InputError
 SOURCE_HELP = "A file, a SQLite database, a database URL or '${VARIABLE}'. Without it, a template."
 
 
+@options.with_spelling()
 def init(
     source: Annotated[str | None, typer.Argument(metavar="SOURCE", help=SOURCE_HELP)] = None,
     table: Annotated[str | None, typer.Option(metavar="NAME", help="A table or view.")] = None,
@@ -26,10 +27,8 @@ def init(
     ] = None,
     config_path: ConfigOption = DEFAULT_CONFIG,
     force: Annotated[bool, typer.Option("--force", help="Overwrite the config.")] = False,
-    sheet: options.Sheet = None,
-    encoding: options.Encoding = None,
-    decimal: options.Decimal = None,
-    date_order: options.DateOrder = None,
+    *,
+    spelling: dict[str, Any],
 ) -> None:
     """Look at a table or a file, and write a commented config with guesses.
 
@@ -42,7 +41,6 @@ def init(
             f"{config_path} exists; overwrite it with --force, or name another with -c"
         )
     place = {"table": table, "schema": schema, "query": query}
-    spelling = {"sheet": sheet, "encoding": encoding, "decimal": decimal, "date_order": date_order}
     given = {key: value for key, value in (place | spelling).items() if value is not None}
     guesses, advice = write_config(config_path, source, given, name, family)
     say(f"Wrote {config_path}" + (", with these guesses:" if guesses else ", a template."), "bold")

@@ -1,9 +1,17 @@
 """The options of the commands that read one file."""
 
+import inspect
+from collections.abc import Callable, Sequence
+from datetime import datetime
+from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
+
+from calib_monitor.periods import PeriodKind
+
+Command = Callable[..., None]
 
 COLUMNS, MODEL, SPELLING = "Columns", "Model", "Where the file is ambiguous"
 
@@ -42,14 +50,62 @@ Ids = Annotated[
     ),
 ]
 
+Period = Annotated[
+    PeriodKind | None, option(MODEL, "KIND", "day, week, month (default), quarter or year.")
+]
+Maturity = Annotated[
+    str | None, option(MODEL, "LENGTH", "How long outcomes take, such as '12 months'.")
+]
+MadeOn = Annotated[
+    datetime | None,
+    typer.Option(
+        formats=["%Y-%m-%d"],
+        metavar="DATE",
+        help="When the file was made; by default today.",
+        rich_help_panel=MODEL,
+    ),
+]
 Seed = Annotated[int, option(MODEL, "N", "The same seed gives the same result.")]
 MaxBadShare = Annotated[
     float, option(MODEL, "SHARE", "With a larger share of bad rows the file is held.")
 ]
 
-Sheet = Annotated[str | None, option(SPELLING, "NAME", "The sheet of a workbook.")]
-Encoding = Annotated[str | None, option(SPELLING, "NAME", "The code page, such as cp1250.")]
-Decimal = Annotated[str | None, option(SPELLING, "MARK", "The decimal mark: '.' or ','.")]
-DateOrder = Annotated[
-    Literal["dmy", "mdy", "ymd"] | None, option(SPELLING, None, "For dates such as 03/04/2024.")
-]
+_SPELLINGS = {
+    "sheet": Annotated[str | None, option(SPELLING, "NAME", "The sheet of a workbook.")],
+    "encoding": Annotated[str | None, option(SPELLING, "NAME", "The code page, such as cp1250.")],
+    "decimal": Annotated[str | None, option(SPELLING, "MARK", "The decimal mark: '.' or ','.")],
+    "date_order": Annotated[
+        Literal["dmy", "mdy", "ymd"] | None, option(SPELLING, None, "For dates such as 03/04/2024.")
+    ],
+}
+
+
+def flag(name: str, annotation: object, default: object = None) -> inspect.Parameter:
+    kind = inspect.Parameter.KEYWORD_ONLY
+    return inspect.Parameter(name, kind, default=default, annotation=annotation)
+
+
+def gathering(
+    name: str, flags: Sequence[inspect.Parameter], gather: Callable[[dict[str, Any]], object] = dict
+) -> Callable[[Command], Command]:
+    """Replace a command's parameter by these flags. It gets what `gather` makes of their values."""
+
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def with_flags(**options: Any) -> None:
+            values = {each.name: options.pop(each.name) for each in flags}
+            command(**options, **{name: gather(values)})
+
+        parameters: list[inspect.Parameter] = []
+        for own in inspect.signature(command).parameters.values():
+            parameters += flags if own.name == name else [own.replace(kind=own.KEYWORD_ONLY)]
+        vars(with_flags)["__signature__"] = inspect.Signature(parameters)
+        with_flags.__annotations__ = {each.name: each.annotation for each in parameters}
+        return with_flags
+
+    return decorate
+
+
+def with_spelling(*names: str) -> Callable[[Command], Command]:
+    """Replace a command's parameter `spelling` by these flags for an ambiguous file, or by all."""
+    return gathering("spelling", [flag(name, _SPELLINGS[name]) for name in names or _SPELLINGS])

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from calib_app.commands import options
-from calib_app.commands.options import COLUMNS, MODEL, option
+from calib_app.commands.options import COLUMNS, option
 from calib_app.commands.settings import describe_file, from_options, with_model
 from calib_app.terminal import (
     DEFAULT_CONFIG,
@@ -18,7 +18,7 @@ from calib_app.terminal import (
 from calib_core.errors import InputError
 from calib_monitor.config import Model, Monitor, load_config
 from calib_monitor.numbers import listing
-from calib_monitor.periods import PeriodKind, now
+from calib_monitor.periods import now
 
 if TYPE_CHECKING:
     from datetime import datetime
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 
 @with_model(optional=True, checked=False)
+@options.with_spelling()
 def plan(
     target: Annotated[
         str, typer.Argument(metavar="NAME|FILE", help="A monitor, or a file of predictions.")
@@ -42,17 +43,11 @@ def plan(
     time: Annotated[
         list[str] | None, option(COLUMNS, "COLUMN", "Without it, the file is one year's business.")
     ] = None,
-    period: Annotated[
-        PeriodKind | None, option(MODEL, "KIND", "day, week, month (default), quarter or year.")
-    ] = None,
-    maturity: Annotated[
-        str | None, option(MODEL, "LENGTH", "How long outcomes take, such as '12 months'.")
-    ] = None,
+    period: options.Period = None,
+    maturity: options.Maturity = None,
     as_of: AsOfOption = None,
-    sheet: options.Sheet = None,
-    encoding: options.Encoding = None,
-    decimal: options.Decimal = None,
-    date_order: options.DateOrder = None,
+    *,
+    spelling: dict[str, Any],
     as_json: JsonOption = False,
 ) -> None:
     """Simulate how long a drift would take to raise an alert. It needs no outcomes.
@@ -76,12 +71,6 @@ def plan(
         elif "family" not in model:
             raise InputError(f"{target} is a file, so it needs --family, such as poisson")
         else:
-            spelling = {
-                "sheet": sheet,
-                "encoding": encoding,
-                "decimal": decimal,
-                "date_order": date_order,
-            }
             roles: dict[str, Any] = {
                 "prediction": prediction,
                 "outcome": outcome,

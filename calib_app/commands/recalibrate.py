@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -52,6 +52,7 @@ class _Request:
     "in_default",
     optional=True,
 )
+@options.with_spelling("sheet", "encoding", "decimal")
 def recalibrate(
     model: Model | None,
     file: Annotated[
@@ -98,9 +99,8 @@ def recalibrate(
     ] = True,
     seed: options.Seed = 0,
     max_bad_share: options.MaxBadShare = 0.01,
-    sheet: options.Sheet = None,
-    encoding: options.Encoding = None,
-    decimal: options.Decimal = None,
+    *,
+    spelling: dict[str, Any],
 ) -> None:
     """Learn a correction of the predictions: one factor, a level and a slope, isotonic, or pockets.
 
@@ -116,7 +116,6 @@ def recalibrate(
     isotonic = partial(cc.recalibrate, bags=bags, smooth=smooth, seed=seed)
     request = _Request(method, isotonic, out, sql)
     roles = {"prediction": prediction, "outcome": outcome, "exposure": exposure, "weight": weight}
-    spelling = {"sheet": sheet, "encoding": encoding, "decimal": decimal}
     if monitor is not None:
         usual = (prediction, outcome, max_bad_share) == ("prediction", "outcome", 0.01)
         if not usual or any([model, apply, ids, feature, exposure, weight, *spelling.values()]):

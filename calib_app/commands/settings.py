@@ -2,13 +2,13 @@
 
 import inspect
 from collections.abc import Callable
-from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_origin
 
 import typer
 from pydantic import BaseModel, ValidationError
 
+from calib_app.commands.options import Command, flag, gathering
 from calib_core.errors import InputError
 from calib_monitor.config import FileFormat, Model, SourceConfig, explain
 from calib_monitor.config.data import Columns
@@ -56,9 +56,6 @@ def _decoded(names: Any) -> Any:
     return names.encode(errors="surrogateescape").decode(errors="replace")
 
 
-Command = Callable[..., None]
-
-
 def with_model(
     *names: str, optional: bool = False, checked: bool = True
 ) -> Callable[[Command], Command]:
@@ -67,24 +64,14 @@ def with_model(
     An `optional` model is None where no flag is given. Unless `checked`, the command gets the
     settings that were given instead.
     """
-    chosen = names or tuple(Model.model_fields)
 
-    def decorate(command: Command) -> Command:
-        @wraps(command)
-        def with_flags(**options: Any) -> None:
-            given = {name: value for name in chosen if (value := options.pop(name)) is not None}
-            model = from_options(Model, **given) if checked and (given or not optional) else None
-            command(model=model if checked else given, **options)
+    def gather(values: dict[str, Any]) -> object:
+        given = {name: value for name, value in values.items() if value is not None}
+        if not checked:
+            return given
+        return from_options(Model, **given) if given or not optional else None
 
-        parameters: list[inspect.Parameter] = []
-        for name, parameter in inspect.signature(command).parameters.items():
-            parameters += [_flag(x, optional) for x in chosen] if name == "model" else [parameter]
-        keywords = [each.replace(kind=inspect.Parameter.KEYWORD_ONLY) for each in parameters]
-        vars(with_flags)["__signature__"] = inspect.Signature(keywords)
-        with_flags.__annotations__ = {each.name: each.annotation for each in keywords}
-        return with_flags
-
-    return decorate
+    return gathering("model", [_flag(x, optional) for x in names or Model.model_fields], gather)
 
 
 def _flag(name: str, optional: bool) -> inspect.Parameter:
@@ -93,7 +80,4 @@ def _flag(name: str, optional: bool) -> inspect.Parameter:
     option = typer.Option(metavar=field.title, help=field.description, rich_help_panel="Model")
     kind = list[str] | None if get_origin(field.annotation) is tuple else str | None
     usual = inspect.Parameter.empty if field.is_required() else field.default or None
-    default = None if optional else usual
-    return inspect.Parameter(
-        name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option]
-    )
+    return flag(name, Annotated[kind, option], None if optional else usual)

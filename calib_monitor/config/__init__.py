@@ -1,5 +1,6 @@
 """The validated config."""
 
+from calib_monitor.config.channels import AlertKind, ChannelConfig
 from calib_monitor.config.data import (
     Columns,
     Expectation,
@@ -11,7 +12,7 @@ from calib_monitor.config.data import (
 from calib_monitor.config.early import EarlyConfig
 from calib_monitor.config.fields import near_miss
 from calib_monitor.config.model import Model
-from calib_monitor.config.monitor import AlertKind, AuditConfig, ChannelConfig, FileMonitor, Monitor
+from calib_monitor.config.monitor import AuditConfig, FileMonitor, Monitor
 from calib_monitor.config.root import Config, DashboardConfig
 from calib_monitor.config.yaml_file import explain, load_config
 

@@ -10,38 +10,21 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from calib_core.errors import InputError
 from calib_core.families import as_family
 from calib_core.sample import check_volume_kind
-from calib_core.sequential.envelope import MOST_AGES
-from calib_core.sequential.settlements import check_settling
+from calib_monitor.config.channels import Channels
 from calib_monitor.config.data import Columns, Outcomes, Quality, SourceConfig
-from calib_monitor.config.early import EarlyConfig
+from calib_monitor.config.early import EarlyConfig, check_early
 from calib_monitor.config.fields import (
     Cron,
     Day,
     Length,
     Name,
     Names,
-    SecretText,
     Section,
     Zone,
     as_list,
 )
 from calib_monitor.config.model import Model
-from calib_monitor.periods import PERIODS_A_YEAR, Calendar, Duration, Period, PeriodKind, now
-
-AlertKind = Literal[
-    "drift",
-    "early",
-    "segment",
-    "pocket",
-    "audit",
-    "challenger",
-    "quality",
-    "revision",
-    "stale",
-    "member",
-    "failure",
-]
-
+from calib_monitor.periods import Calendar, Duration, Period, PeriodKind, now
 
 _OF_YES_OR_NO = (
     ". For part of a year, set exposure_until: end where the exposure is the time that a row "
@@ -50,19 +33,6 @@ _OF_YES_OR_NO = (
 )
 
 
-class ChannelConfig(Section):
-    """An Apprise URL. With no `kinds` it gets every alert."""
-
-    url: SecretText
-    name: Name | None = None
-    kinds: Annotated[tuple[AlertKind, ...], BeforeValidator(as_list)] = ()
-
-
-def _as_channels(value: Any) -> Any:
-    return [{"url": item} if isinstance(item, str) else item for item in as_list(value)]
-
-
-Channels = Annotated[tuple[ChannelConfig, ...], BeforeValidator(_as_channels)]
 Crossing = Annotated[tuple[Name, ...], Field(min_length=2)]
 
 
@@ -150,7 +120,7 @@ class Monitor(Model):
         self.check_labels()
         if outcomes and columns.outcome_time:
             raise ValueError("with an outcomes section, the events' time is outcomes.time")
-        self.check_early()
+        check_early(self)
         return self
 
     def check_labels(self) -> None:
@@ -187,54 +157,6 @@ class Monitor(Model):
             )
         except InputError as error:
             raise InputError(f"{error}{_OF_YES_OR_NO * self.yes_or_no}") from None
-
-    def check_early(self) -> None:
-        if (early := self.early) is None:
-            return
-        if self.sampled or self.exposure_until:
-            key = "sampled" if self.sampled else "exposure_until"
-            raise ValueError(f"early cannot be combined with {key}, which needs complete outcomes")
-        if self.settles:
-            self._check_settling(early)
-            return
-        if early.clock:
-            raise ValueError("early.clock is for amounts and loss rates, and these are counts")
-        if not self.outcome_time:
-            key = "outcomes.time" if self.outcomes else "columns.outcome_time"
-            raise ValueError(f"early needs {key}, the column that says when an event became known")
-        if self.columns.weight:
-            raise ValueError("early counts events, so it takes counts with exposure, not weight")
-        if not self.maturity.count:
-            raise ValueError("early needs a maturity: without one, no cohort is ever open")
-        if (ages := self.calendar.ages) > MOST_AGES:
-            raise ValueError(
-                f"early can follow a cohort for {MOST_AGES} periods, but the maturity makes "
-                f"{ages}; choose a longer period"
-            )
-        if early.pattern != "learn" and len(early.pattern) != ages:
-            raise ValueError(
-                f"early.pattern has {len(early.pattern)} shares, but a maturity of "
-                f"{self.maturity} makes {ages} ages, from 0 to {ages - 1}; give one for each"
-            )
-        if len(early.seasons or ()) > PERIODS_A_YEAR[self.period]:
-            raise ValueError(f"early.seasons is finer than periods of a {self.period}")
-
-    def _check_settling(self, early: EarlyConfig) -> None:
-        check_settling(self.distribution)
-        if not self.outcome_time:
-            key = "outcomes.time" if self.outcomes else "columns.outcome_time"
-            raise ValueError(f"early needs {key}, the column that says when a cost became final")
-        if (
-            self.columns.exposure
-            or self.columns.weight
-            or (self.outcomes and not self.outcomes.value)
-        ):
-            raise ValueError(
-                "early needs the cost of each single claim: give one claim a row, with no exposure "
-                "or weight, or outcomes with aggregate: sum"
-            )
-        if early.pattern != "learn" or early.seasons or self.null.overlap > 1:
-            raise ValueError("for amounts, early takes no pattern, no seasons and no overlap")
 
     @property
     def split_by(self) -> tuple[str, ...]:
@@ -335,7 +257,7 @@ class FileMonitor(Monitor):
         if not self.yes_or_no or self.sampled or self.exposure_until:
             self.check_volumes()
         self.check_labels()
-        self.check_early()
+        check_early(self)
         return self
 
     @property

@@ -7,8 +7,9 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
+from calib_monitor.config.channels import Channels
 from calib_monitor.config.fields import Length, Name, Names, SecretText, Section, near_miss
-from calib_monitor.config.monitor import Channels, Monitor
+from calib_monitor.config.monitor import Monitor
 from calib_monitor.errors import ConfigError
 from calib_monitor.secrets import Secret
 

@@ -13,15 +13,16 @@ from calib_monitor.config import Config, Monitor
 from calib_monitor.detectors.audit.summaries import list_audits
 from calib_monitor.detectors.estimates import Estimate
 from calib_monitor.notices import State
-from calib_monitor.numbers import counted, format_total
+from calib_monitor.numbers import counted, format_excess, format_total
 from calib_monitor.periods import now
-from calib_monitor.queries.alerts import Alert
+from calib_monitor.queries.alerts import Alert, AlertFilter, list_alerts
 from calib_monitor.queries.conditions import Condition
 from calib_monitor.queries.decisions import Decision, list_decisions
 from calib_monitor.queries.lights import Light
 from calib_monitor.queries.past import alerts_at
-from calib_monitor.queries.status import Status, overview, urgency
+from calib_monitor.queries.status import Status, overview, overview_at, urgency
 from calib_monitor.store.epochs import Epoch, StoredPeriod, list_epochs, list_periods
+from calib_monitor.store.members import members_of
 
 #: A committee meets about this often.
 USUAL_INTERVAL = timedelta(days=91)
@@ -49,10 +50,7 @@ class Sheet:
 
     def cost(self, estimate: Estimate) -> str:
         excess = estimate.actual - estimate.expected
-        if self.monitor.distribution.counts:
-            words = counted(round(abs(excess)), f"{'more' if excess > 0 else 'fewer'} event")
-        else:
-            words = f"{format_total(abs(excess))} {'more' if excess > 0 else 'less'} in outcomes"
+        words = format_excess(excess, counts=self.monitor.distribution.counts)
         return words + (f", worth {format_total(abs(estimate.money))}" if estimate.money else "")
 
 
@@ -118,8 +116,13 @@ def read_pack(
     if since > day:
         raise InputError(f"the changes cannot be since {since}, which is after {day}")
     end, start = (datetime.combine(one, time.max, UTC) for one in (day, since))
-    statuses = overview(connection, config, names, past=end if day < today else None)
-    earlier = {x.name: x for x in overview(connection, config, names, past=start)}
+    chosen = members_of(connection, config, names)
+    alerts = {name: list_alerts(connection, AlertFilter(name)) for name in chosen}
+    earlier = {x.name: x for x in overview_at(connection, config, alerts, start)}
+    if day < today:
+        statuses = overview_at(connection, config, alerts, end)
+    else:
+        statuses = overview(connection, config, names)
     sheets = []
     for status in sorted(statuses, key=lambda status: (status.light.rank, urgency(status))):
         name, monitor = status.name, config.monitor(status.name)
@@ -132,7 +135,7 @@ def read_pack(
             shown,
             list_periods(connection, shown, until=end),
             earlier[name].light if earlier[name].last_run_at else None,
-            [alert for alert in alerts_at(connection, name, end) if alert.raised_at > start],
+            [alert for alert in alerts_at(alerts[name], end) if alert.raised_at > start],
             [x for x in list_decisions(connection, [name]) if start < x.at <= end],
             [x for epoch in running for x in _chances(connection, monitor, epoch, end)],
         )

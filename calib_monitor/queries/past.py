@@ -1,5 +1,6 @@
 """What the store had on a monitor at an earlier moment, rebuilt from the times of its records."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from datetime import datetime
 
@@ -8,7 +9,7 @@ from sqlalchemy import Connection, select
 from calib_monitor.detectors.audit.summaries import list_audits
 from calib_monitor.detectors.estimates import Estimate
 from calib_monitor.findings import as_finding
-from calib_monitor.queries.alerts import Alert, AlertFilter, list_alerts
+from calib_monitor.queries.alerts import Alert
 from calib_monitor.queries.conditions import Facts, Sums
 from calib_monitor.queries.facts import Known
 from calib_monitor.queries.runs import Run
@@ -19,10 +20,10 @@ from calib_monitor.store.schema import monitors, runs
 from calib_monitor.versions import Role
 
 
-def alerts_at(connection: Connection, name: str, moment: datetime) -> list[Alert]:
+def alerts_at(alerts: Iterable[Alert], moment: datetime) -> list[Alert]:
     """Those raised by then, in the state that they had."""
     found = []
-    for alert in list_alerts(connection, AlertFilter(name)):
+    for alert in alerts:
         changes = tuple(change for change in alert.changes if change.changed_at <= moment)
         if alert.raised_at <= moment:
             state = changes[-1].state if changes else "open" if alert.changes else alert.state
@@ -30,11 +31,12 @@ def alerts_at(connection: Connection, name: str, moment: datetime) -> list[Alert
     return sorted(found, key=lambda alert: alert.id)
 
 
-def facts_at(connection: Connection, name: str, moment: datetime) -> Known:
+def facts_at(connection: Connection, name: str, alerts: Iterable[Alert], moment: datetime) -> Known:
+    """`alerts` are all that the monitor has had."""
     ran = select(runs).join(monitors).where(monitors.c.name == name, runs.c.finished_at <= moment)
     row = connection.execute(ran.order_by(runs.c.id.desc()).limit(1)).mappings().first()
     run, left = (record(Run, row), row["epochs"] or {}) if row else (None, {})
-    raised = alerts_at(connection, name, moment)
+    raised = alerts_at(alerts, moment)
     unresolved = [alert for alert in raised if alert.state != "resolved"]
     facts = []
     begun = [epoch for epoch in list_epochs(connection, name) if epoch.started_at <= moment]

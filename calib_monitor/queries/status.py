@@ -1,6 +1,6 @@
 """Where every monitor stands."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
@@ -18,8 +18,9 @@ from calib_monitor.findings import Finding
 from calib_monitor.notices import State, Topic
 from calib_monitor.numbers import log_threshold
 from calib_monitor.periods import now
+from calib_monitor.queries.alerts import Alert
 from calib_monitor.queries.conditions import Condition, Facts, conditions_of, own_state
-from calib_monitor.queries.facts import CURRENT, facts_now
+from calib_monitor.queries.facts import CURRENT, Known, facts_now
 from calib_monitor.queries.lights import Light, light_of, open_estimates
 from calib_monitor.queries.past import facts_at
 from calib_monitor.queries.runs import Run
@@ -130,21 +131,27 @@ def overview(
     *,
     at: datetime | None = None,
     epoch: int | None = None,
-    past: datetime | None = None,
 ) -> list[Status]:
     """The config's monitors, or those named, worst first. Those that never ran are included.
 
     A group stands for its members. `epoch` shows a monitor by that one, if it is still open.
-    `past` gives the record as it stood then.
     """
     chosen = members_of(connection, config, names)
     among = monitors.c.name.in_(chosen) if names else true()
-    known = (
-        {name: facts_at(connection, name, past) for name in chosen}
-        if past
-        else facts_now(connection, chosen, among)
-    )
-    at = past or at or now()
+    return _statuses(config, facts_now(connection, chosen, among), at or now(), epoch)
+
+
+def overview_at(
+    connection: Connection, config: Config, alerts: Mapping[str, Sequence[Alert]], moment: datetime
+) -> list[Status]:
+    """As the record stood at an earlier moment, for the monitors whose alerts are given."""
+    known = {name: facts_at(connection, name, own, moment) for name, own in alerts.items()}
+    return _statuses(config, known, moment)
+
+
+def _statuses(
+    config: Config, known: Mapping[str, Known], at: datetime, epoch: int | None = None
+) -> list[Status]:
     configured_at = _written_at(config) or at
     statuses = []
     for name, (facts, unresolved) in known.items():

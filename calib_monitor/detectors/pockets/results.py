@@ -8,7 +8,13 @@ from sqlalchemy import Connection
 
 from calib_core.pockets.pocket import HeatMap, Pocket
 from calib_monitor.config import Model
-from calib_monitor.numbers import format_evidence, format_total, listing, log_threshold
+from calib_monitor.numbers import (
+    format_evidence,
+    format_excess,
+    format_total,
+    listing,
+    log_threshold,
+)
 from calib_monitor.store.epochs import Epoch, of_epoch
 from calib_monitor.store.schema import pocket_searches
 
@@ -71,13 +77,7 @@ class FoundPocket:
                 f" Actual / expected there is {self.ratio:.2f} times the whole book's, "
                 f"which is {self.book_ratio:.2f}."
             )
-        counts, more = model.distribution.counts, self.excess > 0
-        amount = format_total(round(abs(self.excess)) if counts else abs(self.excess))
-        cost = (
-            f"{amount} {'more' if more else 'fewer'} events"
-            if counts
-            else f"{amount} {'more' if more else 'less'} in outcomes"
-        )
+        cost = format_excess(self.excess, counts=model.distribution.counts)
         worth = "" if self.money is None else f", or {format_total(abs(self.money))} in money"
         totals = f"{format_total(self.actual)} against {format_total(self.expected)}"
         return f"{words} That is {cost} than at the book's level ({totals}){worth}."
