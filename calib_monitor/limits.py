@@ -13,6 +13,8 @@ BLOCK_ROWS = 1_000_000
 PERIOD_ROWS = 100_000_000
 #: In a file that is read whole.
 FILE_ROWS = 20_000_000
+#: In a file that a monitor reads in pieces.
+STREAMED_BYTES, STREAMED_ROWS = 256 * 2**30, 2_000_000_000
 #: Levels in one segment column. Smaller ones are pooled.
 SEGMENT_LEVELS = 200
 #: In one group, and in one monitor.

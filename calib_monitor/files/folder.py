@@ -49,8 +49,8 @@ class Part:
     #: Its path from the folder on, for messages.
     name: str
     size: int
-    #: Its place on the disk and the time of its last change.
-    version: tuple[int, int]
+    #: Its place on the disk and the times of its last change. No program can set the second.
+    version: tuple[int, int, int]
 
     @classmethod
     def at(cls, path: Path, name: str) -> Self:
@@ -58,7 +58,8 @@ class Part:
             status = path.stat()
         except OSError as error:
             raise _unreadable(path, error) from None
-        return cls(path, name, status.st_size, (status.st_ino, status.st_mtime_ns))
+        version = status.st_ino, status.st_mtime_ns, status.st_ctime_ns
+        return cls(path, name, status.st_size, version)
 
     @property
     def partition(self) -> dict[str, str | None]:
@@ -194,7 +195,8 @@ def stack(name: str, tables: Sequence[Table], wanted: Sequence[str]) -> Table:
             for table, start in zip(tables, starts, strict=False)
             for row, why in table.slipped.items()
         },
-        pd.Categorical.from_codes(np.repeat(np.arange(len(tables)), sizes), files),
+        pd.Categorical.from_codes(np.repeat(np.arange(len(tables), dtype=np.int32), sizes), files),
+        unread=frozenset().union(*(table.unread for table in tables)),
     )
 
 
@@ -234,6 +236,10 @@ def _by_name(table: Table) -> dict[tuple[str, int], Column]:
 def _stacked(parts: Sequence[Column | None], sizes: Sequence[int]) -> Column:
     """Types are kept where the files agree on them. Otherwise all is text, as in a workbook."""
     name = next(part.name for part in parts if part)
+    if all(part is None or part.cells.type == pa.null() for part in parts):
+        return Column(name, pa.nulls(sum(sizes)))
+    if len(parts) == 1 and parts[0] and parts[0].cells.null_count < sizes[0]:
+        return parts[0]
     filled = [part if part and part.cells.null_count < len(part.cells) else None for part in parts]
     kinds = {part.cells.type for part in filled if part}
     kind = kinds.pop() if len(kinds) == 1 else pa.large_string()

@@ -6,6 +6,7 @@ import os
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import IO
@@ -15,7 +16,7 @@ from calib_monitor import limits
 from calib_monitor.config import FileFormat, near_miss
 from calib_monitor.files.delimited import read_delimited
 from calib_monitor.files.folder import Part, find_folder, stack, with_partition
-from calib_monitor.files.parquet import read_parquet
+from calib_monitor.files.parquet import PARQUET, Choice, ParquetFile
 from calib_monitor.files.refusals import damaged, limit_rows, limit_size, limit_unpacked
 from calib_monitor.files.sas import SAS, read_sas
 from calib_monitor.files.table import Table
@@ -34,7 +35,7 @@ def read_table(path: Path, wanted: Sequence[str] = (), format: FileFormat | None
     """
     format = format or FileFormat()
     if not (folder := find_folder(path)):
-        return _read_file(path, path.name, wanted, format)
+        return read_file(path, path.name, wanted, format)
     # Read whole, a folder may hold as much as one file.
     limit_size(folder.name, sum(part.size for part in folder.parts))
     tables, rows, size = [], 0, 0
@@ -50,18 +51,32 @@ def read_table(path: Path, wanted: Sequence[str] = (), format: FileFormat | None
 def read_parts(parts: Iterable[Part], wanted: Sequence[str], format: FileFormat) -> Iterator[Table]:
     """Each file's table in turn, with the columns that its path holds."""
     for part in parts:
-        yield with_partition(_read_file(part.path, part.name, wanted, format), part.partition)
+        yield with_partition(read_file(part.path, part.name, wanted, format), part.partition)
 
 
-def _read_file(path: Path, name: str, wanted: Sequence[str], format: FileFormat) -> Table:
+def read_file(
+    path: Path, name: str, wanted: Sequence[str], format: FileFormat, choice: Choice | None = None
+) -> Table:
+    """Columns that are not in the `choice` may be left unread."""
+    if choice and begins_with(path, PARQUET):
+        return ParquetFile(name, path, format, choice).whole()
     content = read_content(path, name)
-    if content.startswith(b"PAR1"):
-        return read_parquet(name, content, format)
+    if content.startswith(PARQUET):
+        return ParquetFile(name, content, format).whole()
     if content.startswith((ZIP, OLD_OFFICE)):
         return read_workbook(name, content, wanted, format)
     if content.startswith(SAS):
         return read_sas(name, content, format)
     return read_delimited(name, content, wanted, format)
+
+
+def begins_with(path: Path, mark: bytes) -> bool:
+    """False for a pipe, which can be read only once. Reading tells what is wrong with a path."""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(len(mark)) == mark
+    return False
 
 
 def read_content(path: Path, name: str) -> bytes:

@@ -36,9 +36,17 @@ def limit_unpacked(name: str, size: int) -> None:
 
 
 def limit_rows(name: str, rows: int) -> None:
-    """A file is read whole, so it may hold as much as one period."""
+    """For a file that is read whole."""
     if rows > limits.FILE_ROWS:
         raise _beyond(f"{name} has more rows than", f"{limits.FILE_ROWS:,}")
+
+
+def limit_streamed(name: str, size: int, rows: int) -> None:
+    """For a file that is read in pieces."""
+    if size > limits.STREAMED_BYTES:
+        raise _beyond(f"{name} holds more than", f"{limits.STREAMED_BYTES / 2**30:g} GiB")
+    if rows > limits.STREAMED_ROWS:
+        raise _beyond(f"{name} has more rows than", f"{limits.STREAMED_ROWS:,}")
 
 
 def limit_files(name: str, files: int) -> None:

@@ -1,8 +1,9 @@
 """A file's table, and its columns as numbers, days or labels."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from functools import partial
+from typing import NoReturn, Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -15,13 +16,14 @@ from calib_core.errors import InputError
 from calib_monitor.config import FileFormat, near_miss
 from calib_monitor.files.layout import data_rows, folded
 from calib_monitor.files.refusals import AmbiguityError, ambiguous, option
-from calib_monitor.spelling.column import Column, as_mask, trimmed
-from calib_monitor.spelling.dates import Days, Doubt, evident_order, parse_days
-from calib_monitor.spelling.numbers import decimal_mark, parse_numbers, zero_dashes
+from calib_monitor.spelling.column import Column, as_mask, matches, trimmed
+from calib_monitor.spelling.dates import Days, Doubt, Orders, evident_order, parse_days
+from calib_monitor.spelling.guesses import Guesses
+from calib_monitor.spelling.numbers import Marks, decimal_mark, parse_numbers, zero_dashes
 from calib_monitor.spelling.times import first_fiscal, joined, without_fiscal
 
 #: Rows of the other columns that are asked for the decimal mark.
-_WITNESSES = 10_000
+WITNESSES = 10_000
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,15 @@ class Table:
     #: For a folder, each row's file.
     files: "pd.Categorical | None" = None
     #: Some earlier rows of the same folder, which settle what these leave in doubt.
-    precedent: "Table | None" = None
+    precedent: "Callable[[], Table | None]" = lambda: None
+    #: Shared by the pieces of one table. Without them, this is all of it.
+    guesses: Guesses | None = None
+    #: Whether the last row of all is here.
+    ends: bool = True
+    #: The folded names of the columns that nobody asked for, whose cells are all blank here.
+    unread: frozenset[str] = frozenset()
+    #: The first rows with all columns, where these are not.
+    head: "Callable[[], Table] | None" = None
 
     @classmethod
     def of_frame(cls, name: str, frame: pd.DataFrame) -> Self:
@@ -90,6 +100,9 @@ class Table:
     def has(self, name: str) -> bool:
         return folded(name) in map(folded, self.names)
 
+    def guesses_on(self, name: str) -> Guesses:
+        return (self.guesses or Guesses()).about(folded(name))
+
     def place(self, row: int) -> str:
         """The file and the row in it, for messages."""
         return f"{self.name if self.files is None else self.files[row]}, row {self.places[row]}"
@@ -111,15 +124,21 @@ class Table:
     def numbers(self, name: str, *, words: bool = False, dashes: bool = True) -> Floats:
         """NaN where a cell is blank or no number. `words` allows yes and no, `dashes` - for 0."""
         column = self.column(name)
-        values = parse_numbers(
-            column, self.format.decimal, lambda row: self._decimal(column, row), words=words
-        )
-        return zero_dashes(column, values) if dashes else values
+
+        def refuse(row: int) -> NoReturn:
+            cause = f"{self._cell(column, row)}, where the mark may separate decimals or thousands"
+            raise ambiguous(cause, "decimal", ".,")
+
+        marks = Marks(self.format.decimal, partial(self._decimal, column), refuse)
+        values = parse_numbers(column, marks, guesses := self.guesses_on(name), words=words)
+        return zero_dashes(column, values, guesses) if dashes else values
 
     def unreadable(self, name: str, numbers: Floats) -> "pd.Series[str]":
         """By row, the text of the cells that are not blank and gave no number."""
         column = self.column(name)
-        rows = np.isnan(numbers) & as_mask(pc.invert(column.cells.is_null(nan_is_null=True)))
+        if not (rows := np.isnan(numbers)).any():
+            return pd.Series(index=np.empty(0, np.int64), dtype="str")
+        rows &= as_mask(pc.invert(column.cells.is_null(nan_is_null=True)))
         text = column.keep(rows).text.to_pylist()
         return pd.Series(text, index=np.flatnonzero(rows), dtype="str")
 
@@ -129,9 +148,10 @@ class Table:
 
     def times(self, names: Sequence[str], zone: ZoneInfo, year_starts: int | None) -> Days:
         """The same for the rows' own time, which may take several columns or be a fiscal year."""
-        column = joined([*map(self.column, names)]) if names[1:] else self.column(names[0])
+        columns, guesses = [*map(self.column, names)], self.guesses_on(names[0])
+        column = joined(columns, guesses) if names[1:] else columns[0]
         if year_starts:
-            return self._days(without_fiscal(column, year_starts), zone)
+            return self._days(without_fiscal(column, year_starts, guesses), zone)
         days = self._days(column, zone)
         if np.isnat(days).any() and (row := first_fiscal(column)) is not None:
             raise InputError(
@@ -141,47 +161,45 @@ class Table:
         return days
 
     def _days(self, column: Column, zone: ZoneInfo) -> Days:
-        def refuse(doubt: Doubt) -> str:
-            if (order := self._usual_order(column)) in doubt.readings:
-                return str(order)
+        def refuse(doubt: Doubt, row: int) -> NoReturn:
             if doubt.short:
-                cause = f"{self._cell(column, doubt.position)}, which may lack the day or the year"
+                cause = f"{self._cell(column, row)}, which may lack the day or the year"
                 cure = option("date_order", *map(repr, doubt.readings))
                 raise AmbiguityError(f"{cause}. If it is a month of a year, {cure}")
             days = " or ".join(f"{day.day} {day:%B %Y}" for day in doubt.readings.values())
-            cause = f"{self._cell(column, doubt.position)}, which may be {days}"
+            cause = f"{self._cell(column, row)}, which may be {days}"
             raise ambiguous(cause, "date_order", list(doubt.readings))
 
-        return parse_days(column, zone, self.format.date_order, refuse)
+        orders = Orders(self.format.date_order, refuse, partial(self._usual_order, column.name))
+        return parse_days(column, zone, orders, self.guesses_on(column.name))
 
     def values(self, name: str) -> pd.Series:
         """Numbers if the column holds little else and no code such as 007, or else labels."""
         column = self.column(name)
         if not column.is_text:
             return pd.Series(column.cells.to_pandas())
-        if pc.any(pc.match_substring_regex(column.cells, r"^0\d")).as_py():
+        guesses = self.guesses_on(name)
+        if guesses.anywhere("codes", lambda: matches(column.cells, r"0\d(?s:.*)").any()):
             return self.labels(name)
-        numbers = self.numbers(name)
-        mostly = 2 * np.isfinite(numbers).sum() > len(self) - column.cells.null_count
+        numbers, filled = self.numbers(name), len(self) - column.cells.null_count
+        guesses.note("numbers", lambda: {"lead": 2 * int(np.isfinite(numbers).sum()) - filled})
+        mostly = guesses.guess("numbers", lambda evidence: evidence["lead"] > 0)
         return pd.Series(numbers) if mostly else self.labels(name)
 
-    def _usual_order(self, column: Column) -> str | None:
-        if self.precedent is None or not self.precedent.has(column.name):
+    def _usual_order(self, name: str) -> str | None:
+        precedent = self.precedent()
+        if precedent is None or not precedent.has(name):
             return None
-        return evident_order(self.precedent.column(column.name).spelled)
+        return evident_order(precedent.column(name).spelled)
 
-    def _decimal(self, column: Column, row: int) -> str:
-        witnesses: list[pa.Array] = [
-            other.spelled[:_WITNESSES] for other in self.columns if other is not column
-        ]
-        earlier = [other.spelled for other in self.precedent.columns] if self.precedent else []
-        if mark := decimal_mark(witnesses) or decimal_mark(earlier):
-            return mark
+    def _decimal(self, column: Column, has_commas: bool) -> str | None:
+        head = self.head() if self.head else self
+        own = head.column(column.name)
+        mark = decimal_mark(x.spelled[:WITNESSES] for x in head.columns if x is not own)
+        if not mark and (precedent := self.precedent()):
+            mark = decimal_mark(other.spelled for other in precedent.columns)
         # Where commas part the fields, a point is the decimal mark.
-        if self.separator == "," and not pc.any(pc.match_substring(column.cells, ",")).as_py():
-            return "."
-        cause = f"{self._cell(column, row)}, where the mark may separate decimals or thousands"
-        raise ambiguous(cause, "decimal", ".,")
+        return mark or ("." if self.separator == "," and not has_commas else None)
 
     def _cell(self, column: Column, row: int) -> str:
         return f"{self.place(row)}: {column.name} is {column.text[row].as_py()!r}"

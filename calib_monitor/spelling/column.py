@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -49,14 +50,26 @@ class Column:
 
 def trimmed(cells: pa.Array) -> pa.Array:
     """Text without the space around it, and null where nothing is left."""
-    text = pc.utf8_trim_whitespace(pc.cast(cells, pa.large_string()))
+    text = pc.cast(cells, pa.large_string())
     if isinstance(text, pa.ChunkedArray):
-        text = text.combine_chunks()
+        text = text.chunk(0) if text.num_chunks == 1 else text.combine_chunks()
+    if _is_trim(text):
+        return text
+    text = pc.utf8_trim_whitespace(text)
     if pc.any(pc.match_substring(text, "\0")).as_py():
         # At the ends a NUL is padding. Within, not every database could store it.
         text = pc.replace_substring(pc.utf8_trim(text, "\0 "), "\0", "\N{REPLACEMENT CHARACTER}")
     blank = pc.equal(text, "")
     return pc.if_else(blank, None, text) if pc.any(blank).as_py() else text
+
+
+def _is_trim(text: pa.Array) -> bool:
+    """A quick look at the bytes. Most ids and numbers are ASCII without any space."""
+    if not len(text) or text.buffers()[2] is None:
+        return False
+    ends = np.frombuffer(text.buffers()[1], np.int64, len(text) + 1, 8 * text.offset)
+    letters = np.frombuffer(text.buffers()[2], np.int8)[ends[0] : ends[-1]]
+    return bool(letters.min(initial=127) > ord(" ") and (ends[1:] > ends[:-1]).all())
 
 
 def matches(text: pa.Array, pattern: str) -> Bools:

@@ -2,10 +2,13 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta, timezone
-from functools import cache
+from functools import cache, partial
+from operator import is_
+from typing import NoReturn
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -17,6 +20,7 @@ from numpy.typing import NDArray
 from calib_core.arrays import Ints
 from calib_monitor.periods import now
 from calib_monitor.spelling.column import Column
+from calib_monitor.spelling.guesses import Guesses
 
 Days = NDArray[np.datetime64]
 
@@ -64,33 +68,47 @@ _PART_OF_A_YEAR = [
 class Doubt:
     """A cell that is another day in each of several orders, and that nothing decides."""
 
-    position: int
+    spelling: str
     readings: dict[str, date]
     #: It has two parts only, and each reading is a month.
     short: bool = False
 
 
-def parse_days(
-    column: Column, zone: ZoneInfo, order: str | None, settle: Callable[[Doubt], str]
-) -> Days:
+@dataclass(frozen=True)
+class Orders:
+    """Where the order of day, month and year comes from."""
+
+    #: By the user.
+    given: str | None
+    #: Raises for the cell at this position, which nothing decides.
+    refuse: Callable[[Doubt, int], NoReturn]
+    #: If the column does not tell, what the folder's other files do.
+    usual: Callable[[], str | None] = lambda: None
+
+
+def parse_days(column: Column, zone: ZoneInfo, orders: Orders, guesses: Guesses) -> Days:
     """Each cell's day in `zone`, or NaT. A time that names no zone is local already."""
     if pa.types.is_timestamp(column.cells.type) or pa.types.is_date(column.cells.type):
         days = _local_days(column.cells, zone)
     else:
-        days = _from_text(column.text, zone, order, settle)
+        days = _from_text(column.cells, zone, orders, guesses)
+    counts = days.view(np.int64)
+    if len(days) and _FIRST <= counts.min().astype("M8[D]") <= counts.max().astype("M8[D]") < _LAST:
+        return days
     return np.where((days >= _FIRST) & (days < _LAST), days, np.datetime64("NaT", "D"))
 
 
 def parse_day(text: str) -> date:
     """One date that someone typed, if it can mean only one day."""
 
-    def refuse(doubt: Doubt) -> str:
+    def refuse(doubt: Doubt, _: int) -> NoReturn:
         days = " or ".join(day.isoformat() for day in doubt.readings.values())
         raise ValueError(f"{text!r} can be read in two ways; write {days}")
 
     if re.search(r"(?<!\d)\d{4}(?:\d\d){0,2}(?!\d)", text):  # The year is spelled in full.
         cells = pa.array([text.strip()], pa.large_string())
-        day: date | None = parse_days(Column("", cells), ZoneInfo("UTC"), None, refuse)[0].item()
+        days = parse_days(Column("", cells), ZoneInfo("UTC"), Orders(None, refuse), Guesses())
+        day: date | None = days[0].item()
         if day:
             return day
     raise ValueError("it must be a date, in the form 2010-03-01")
@@ -101,27 +119,46 @@ def _local_days(moments: pa.Array, zone: ZoneInfo) -> Days:
     if getattr(moments.type, "tz", None):
         values = np.where((values >= _FIRST) & (values < _LAST), values, np.datetime64("NaT", "s"))
         values = pd.DatetimeIndex(values, tz="UTC").tz_convert(zone).tz_localize(None).to_numpy()
-    return np.asarray(values, dtype="datetime64[D]")
+    if moments.null_count or getattr(moments.type, "tz", None) or values.dtype == "M8[D]":
+        return np.asarray(values, dtype="datetime64[D]")
+    # Several times faster than NumPy's own conversion.
+    a_day = np.datetime64(1, "D").astype(values.dtype).astype(np.int64)
+    days: Days = (values.view(np.int64) // a_day).view("M8[D]")
+    return days
 
 
-def _from_text(
-    text: pa.Array, zone: ZoneInfo, order: str | None, settle: Callable[[Doubt], str]
-) -> Days:
-    for iso in (pa.timestamp("us"), pa.timestamp("us", "UTC")):
-        try:
-            return _local_days(pc.cast(text, iso), zone)
-        except pa.ArrowInvalid:
-            continue
+def _from_text(cells: pa.Array, zone: ZoneInfo, orders: Orders, guesses: Guesses) -> Days:
+    coded = pc.dictionary_encode(
+        cells.cast(pa.string()) if cells.type == pa.null() else cells, "encode"
+    )
+    text = pc.cast(coded.dictionary, pa.large_string())
+    rows: Ints = coded.indices.to_numpy()
+    for name, iso in (("ISO", pa.timestamp("us")), ("zoned ISO", pa.timestamp("us", "UTC"))):
+        moments = None
+        with suppress(pa.ArrowInvalid):
+            moments = pc.cast(text, iso)
+        if not guesses.anywhere(f"not {name}", partial(is_, moments, None)) and moments is not None:
+            return _local_days(moments, zone)[rows]
     spellings, codes = _spellings(text)
+    codes, bare = codes[rows], list(map(_without_zone, spellings))
+    for topic in ("months", "order"):
+        guesses.note(topic, lambda: filter(None, bare))
+    short = guesses.guess(
+        "months", lambda seen: 2 * sum(map(bool, map(_as_month, seen))) > len(seen)
+    )
 
-    def position(index: int) -> int:
-        return int(np.argmax(codes == index))
+    def evident(seen: Collection[str]) -> str | Doubt:
+        found = _month_order(seen) if short else _order(seen)
+        settled = isinstance(found, Doubt) and (usual := orders.usual()) in found.readings
+        return str(usual) if settled else found
 
-    if months := _short_months(spellings, order, position, settle):
-        return np.take(np.array(months, "datetime64[D]"), codes)
-    order = order or _order(spellings, position, settle)
-    days: Days = np.array([_moment(text, order, zone) for text in spellings], "datetime64[D]")
-    return np.take(days, codes)
+    order = orders.given or guesses.guess("order", evident)
+    if isinstance(order, Doubt):
+        if order.spelling in bare:
+            orders.refuse(order, int(np.argmax(codes == bare.index(order.spelling))))
+        order = next(iter(order.readings))  # The piece that has that cell is refused.
+    days = [_short_month(x, order) if short else _moment(x, order, zone) for x in spellings]
+    return np.array(days, "datetime64[D]")[codes]
 
 
 def _spellings(text: pa.Array) -> tuple[list[str], Ints]:
@@ -132,36 +169,33 @@ def _spellings(text: pa.Array) -> tuple[list[str], Ints]:
     return spellings, np.asarray(coded.indices.to_numpy())
 
 
+def _without_zone(text: str) -> str:
+    return match[1] if (match := _ZONED.fullmatch(text)) else text
+
+
 def evident_order(text: pa.Array) -> str | None:
     """The order of day, month and year, if these dates show one."""
     spellings, _ = _spellings(text)
     if not any(map(_THREE_PARTS.match, spellings)):
         return None
-    return _order(spellings, int, lambda _: "") or None
+    order = _order(dict.fromkeys(map(_without_zone, spellings)))
+    return None if isinstance(order, Doubt) else order
 
 
-def _short_months(
-    spellings: list[str],
-    order: str | None,
-    position: Callable[[int], int],
-    settle: Callable[[Doubt], str],
-) -> list[date | None] | None:
-    """Each spelling's month, if most have two parts. Only the user knows that one is the year."""
-    readings = [_as_month(text) for text in spellings]
-    short = [index for index, reading in enumerate(readings) if reading]
-    if 2 * len(short) <= sum(map(bool, spellings)):
-        return None
-    if order is None:
-        fits = {order: sum(order in reading for reading in readings) for order in _ORDERS}
-        best = {order for order in _ORDERS if fits[order] == max(fits.values())}
-        index = next(index for index in short if best & readings[index].keys())
-        possible = {order: day for order, day in readings[index].items() if order in best}
-        order = settle(Doubt(position(index), possible, short=True))
-    year_first = order == "ymd"
-    return [
-        reading.get("ymd" if year_first else "mdy") if reading else _day(text, order)
-        for text, reading in zip(spellings, readings, strict=True)
-    ]
+def _month_order(spellings: Collection[str]) -> str | Doubt:
+    """Where most spellings have two parts, only the user knows that one is the year."""
+    readings = {text: reading for text in spellings if (reading := _as_month(text))}
+    fits = {order: sum(order in reading for reading in readings.values()) for order in _ORDERS}
+    best = {order for order in _ORDERS if fits[order] == max(fits.values())}
+    for text, reading in readings.items():
+        if possible := {order: day for order, day in reading.items() if order in best}:
+            return Doubt(text, possible, short=True)
+    return _ORDERS[0]
+
+
+def _short_month(text: str, order: str) -> date | None:
+    reading = _as_month(text)
+    return reading.get("ymd" if order == "ymd" else "mdy") if reading else _day(text, order)
 
 
 def _as_month(text: str) -> dict[str, date]:
@@ -174,20 +208,17 @@ def _as_month(text: str) -> dict[str, date]:
     return {order: day for order, month in spelled.items() if (day := _day(month, order))}
 
 
-def _order(
-    spellings: list[str], position: Callable[[int], int], settle: Callable[[Doubt], str]
-) -> str:
+def _order(spellings: Collection[str]) -> str | Doubt:
     """The order of day, month and year that the column's own dates leave possible."""
     # Two digits can be a year only up to about now, which tells 31/01/24 from 2031-01-24.
     latest = now().year + 1
-    days = [match[1] if (match := _ZONED.fullmatch(text)) else text for text in spellings]
     readings = {
-        index: {
+        text: {
             order: day
             for order in _ORDERS
             if (day := _day(text, order)) and (day.year <= latest or str(day.year) in text)
         }
-        for index, text in enumerate(days)
+        for text in spellings
         if _THREE_PARTS.fullmatch(text)
     }
     fits = {order: {i for i in readings if order in readings[i]} for order in _ORDERS}
@@ -197,10 +228,10 @@ def _order(
         for order in _ORDERS
         if len(fits[best] - fits[order]) <= _STRAY * len(fits[order] - fits[best])
     ]
-    for index, reading in readings.items():
+    for text, reading in readings.items():
         possible = {order: reading[order] for order in rivals if order in reading}
         if len(set(possible.values())) > 1:
-            return settle(Doubt(position(index), possible))
+            return Doubt(text, possible)
     return best
 
 

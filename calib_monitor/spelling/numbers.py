@@ -1,6 +1,8 @@
 """Numbers as people spell them: 1,234.5, 1.234,5, 1 234,5, 12.5%, (40), € 3 and yes."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import NoReturn
 
 import numpy as np
 import pyarrow as pa
@@ -8,6 +10,7 @@ import pyarrow.compute as pc
 
 from calib_core.arrays import Bools, Floats
 from calib_monitor.spelling.column import Column, as_mask, matches
+from calib_monitor.spelling.guesses import Evidence, Guesses
 
 _YES = "yes|y|true|t|ja|j|wahr|oui|vrai|sí|si|sì|sim|verdadero|vero|waar"
 _NO = "no|n|false|f|nein|falsch|non|faux|não|falso|nee|onwaar"
@@ -36,17 +39,23 @@ def _spelling(decimal: str) -> str:
 _TWO_WAYS = r"-?[1-9]\d{0,2}[.,]\d{3}(?:e[-+]?\d+| ?%)?"
 
 
-def parse_numbers(
-    column: Column, decimal: str | None, settle: Callable[[int], str], *, words: bool = False
-) -> Floats:
-    """The column's numbers, with NaN for whatever is none. `words` allows yes and no.
+@dataclass(frozen=True)
+class Marks:
+    """Where the decimal mark comes from."""
 
-    Where neither `decimal` nor the column tells the decimal mark of a cell, `settle` is given
-    the cell's position, and returns the mark or raises.
-    """
+    #: By the user.
+    given: str | None
+    #: If the column does not tell, what the file does. It is told whether the column has commas.
+    usual: Callable[[bool], str | None]
+    #: Raises for the cell at this position, which nothing decides.
+    refuse: Callable[[int], NoReturn]
+
+
+def parse_numbers(column: Column, marks: Marks, guesses: Guesses, *, words: bool = False) -> Floats:
+    """The column's numbers, with NaN for whatever is none. `words` allows yes and no."""
     if not column.is_text:
         return typed_numbers(column)
-    values = _parse(column.spelled, decimal, settle)
+    values = _parse(column.spelled, marks, guesses)
     if words and np.isnan(values).any():
         values[matches(column.cells, _YES)] = 1
         values[matches(column.cells, _NO)] = 0
@@ -55,11 +64,15 @@ def parse_numbers(
     return np.where(np.isnan(column.stored), values, column.stored)
 
 
-def zero_dashes(column: Column, values: Floats) -> Floats:
+def zero_dashes(column: Column, values: Floats, guesses: Guesses) -> Floats:
     """An accounting format writes every 0 as a dash. Beside a written 0, it means otherwise."""
-    if not column.is_text or not np.isnan(values).any() or (values == 0).any():
+    if not column.is_text:
         return values
-    return np.where(dashes(column), 0, values)
+    guesses.note("zeros", lambda: {"found": bool((values == 0).any())})
+    if not np.isnan(values).any() or not (dashed := dashes(column)).any():
+        return values
+    written = guesses.guess("zeros", lambda evidence: evidence["found"] > 0)
+    return values if written else np.where(dashed, 0, values)
 
 
 def dashes(column: Column) -> Bools:
@@ -94,16 +107,23 @@ def _floats(cells: pa.Array) -> Floats:
     return np.array(pc.cast(cells, pa.float64(), safe=False).to_numpy(zero_copy_only=False))
 
 
-def _parse(text: pa.Array, decimal: str | None, settle: Callable[[int], str]) -> Floats:
-    if decimal != "," and (plain := _plain(text, settled=bool(decimal))) is not None:
+def _parse(text: pa.Array, marks: Marks, guesses: Guesses) -> Floats:
+    decimal, written = marks.given, text
+    if decimal != "," and (plain := _plain(text, guesses, settled=bool(decimal))) is not None:
         return plain
     text = _tidy(text)
     point, comma = (matches(text, _spelling(mark)) & (decimal in (None, mark)) for mark in ".,")
     doubtful = point & comma & matches(text, _TWO_WAYS)
+    signs = {".": point & ~comma, ",": comma & ~point, "either": doubtful}
+    signs["with a comma"] = as_mask(pc.match_substring(written, ","))
+    guesses.note("decimal", lambda: {sign: int(rows.sum()) for sign, rows in signs.items()})
+
+    def evident(seen: Evidence) -> str | None:
+        telling = _STRAY * max(seen["."], seen[","]) >= seen["either"]
+        return (telling and _winner(seen["."], seen[","])) or marks.usual(seen["with a comma"] > 0)
+
     if doubtful.any():
-        points, commas = int((point & ~comma).sum()), int((comma & ~point).sum())
-        telling = _STRAY * max(points, commas) >= doubtful.sum()
-        mark = (telling and _winner(points, commas)) or settle(int(doubtful.argmax()))
+        mark = guesses.guess("decimal", evident) or marks.refuse(int(doubtful.argmax()))
         point &= ~doubtful | (mark == ".")
     values = np.full(len(text), np.nan)
     for mark, rows in ((".", point), (",", comma & ~point)):
@@ -111,19 +131,23 @@ def _parse(text: pa.Array, decimal: str | None, settle: Callable[[int], str]) ->
     return values
 
 
-def _plain(text: pa.Array, *, settled: bool) -> Floats | None:
+def _plain(text: pa.Array, guesses: Guesses, *, settled: bool) -> Floats | None:
     """The quick way, for a column as a program writes it."""
     try:
         values = _floats(text)
     except pa.ArrowInvalid:
-        return None
-    return values if settled or not _only_doubtful_points(text) else None
+        values = None
 
+    def signs() -> dict[str, int]:
+        if values is None or settled:
+            return {"other": values is None}
+        pointed: Bools = as_mask(pc.match_substring(text, "."))
+        doubtful = int(matches(text, _TWO_WAYS).sum()) if pointed.any() else 0
+        return {".": int(pointed.sum()) - doubtful, "either": doubtful}
 
-def _only_doubtful_points(text: pa.Array) -> bool:
-    pointed: Bools = as_mask(pc.match_substring(text, "."))
-    doubtful = matches(text, _TWO_WAYS).sum()
-    return bool(_STRAY * (pointed.sum() - doubtful) < doubtful)
+    guesses.note("plain", signs)
+    plain = guesses.guess("plain", lambda x: not x["other"] and _STRAY * x["."] >= x["either"])
+    return values if plain else None
 
 
 def _tidy(text: pa.Array) -> pa.Array:

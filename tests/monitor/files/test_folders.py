@@ -11,7 +11,7 @@ from calib_monitor.errors import ConfigError
 from calib_monitor.files import read_table
 from calib_monitor.periods import Period
 from calib_monitor.quality.gate import inspect_periods
-from calib_monitor.sources import file, open_source
+from calib_monitor.sources import file_chunks, open_source
 from tests.pipeline import Book, policies
 
 MONTHS = [Period(date(2020, month, 1), "month") for month in (1, 2, 3)]
@@ -19,7 +19,7 @@ MONTHS = [Period(date(2020, month, 1), "month") for month in (1, 2, 3)]
 
 @pytest.fixture(autouse=True)
 def _each_file_is_a_chunk(monkeypatch):
-    monkeypatch.setattr(file, "CHUNK_BYTES", 1)
+    monkeypatch.setattr(file_chunks, "CHUNK_BYTES", 1)
 
 
 def write(folder, **files):

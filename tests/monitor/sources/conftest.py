@@ -8,7 +8,7 @@ from sqlalchemy import NullPool, column, create_engine, make_url, table
 
 from calib_monitor.config import Monitor
 from calib_monitor.files.spreadsheet import write_workbook
-from calib_monitor.sources import file, open_source, sql
+from calib_monitor.sources import file_chunks, open_source, sql
 from tests.servers import engine_for, require
 
 
@@ -153,5 +153,5 @@ def warehouse(request, tmp_path):
 @pytest.fixture(params=DATABASES + FILES)
 def anywhere(request, tmp_path, monkeypatch):
     """Each kind of source in turn."""
-    monkeypatch.setattr(file, "CHUNK_BYTES", 1)
+    monkeypatch.setattr(file_chunks, "CHUNK_BYTES", 1)
     return _made(request, tmp_path)

@@ -10,9 +10,8 @@ import pytest
 
 from calib_core.errors import InputError
 from calib_monitor.errors import TransientError
-from calib_monitor.files import reading
 from calib_monitor.periods import Period
-from calib_monitor.sources import sql
+from calib_monitor.sources import file_chunks, sql
 
 DOUBLE = "DOUBLE PRECISION"
 DAYS = [date(2024, 1, 5), date(2024, 3, 9), date(2024, 3, 31)]
@@ -137,15 +136,15 @@ def test_files_that_vanish_after_the_survey_may_come_back(anywhere):
 @files
 @pytest.mark.parametrize("change", ["vanishes", "is cut short"])
 def test_a_file_that_changes_while_it_is_read(anywhere, monkeypatch, change):
-    settings, read = book(anywhere, [(1, DAYS[1])] * 2), reading.read_content
+    settings, read = book(anywhere, [(1, DAYS[1])] * 2), file_chunks.read_file
 
-    def spoiling(path, name):
+    def spoiling(path, *arguments):
         if change == "vanishes":
             path.unlink()
         else:
             path.write_bytes(path.read_bytes()[:-12])
-        return read(path, name)
+        return read(path, *arguments)
 
-    monkeypatch.setattr(reading, "read_content", spoiling)
+    monkeypatch.setattr(file_chunks, "read_file", spoiling)
     with pytest.raises(TransientError, match="changed while"), anywhere.open(**settings):
         pass
