@@ -2,16 +2,22 @@
 
 import gc
 import sys
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 
-from calib_app.service.prefect_server import starting_early
 from calib_monitor.imports import without_collection
 
 
+def _server_for_run() -> AbstractContextManager[None]:
+    if sys.argv[1:2] != ["run"] or {"-h", "--help"} & set(sys.argv):
+        return nullcontext()
+    from calib_app.service.prefect_server import starting_early
+
+    return starting_early()
+
+
 def main() -> None:
-    runs = sys.argv[1:2] == ["run"] and not {"-h", "--help"} & set(sys.argv)
     try:
-        with starting_early() if runs else nullcontext():
+        with _server_for_run():
             with without_collection():
                 from calib_app import cli
             cli.main()

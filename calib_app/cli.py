@@ -115,4 +115,9 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     # By default it would skip all clean-up, and leave a run unfinished in Prefect.
     signal.signal(signal.SIGTERM, _stop)
+    # Typer would build the flags of every command before it runs one.
+    named = [
+        x for x in app.registered_commands if x.callback and x.callback.__name__ in sys.argv[1:2]
+    ]
+    app.registered_commands = named or app.registered_commands
     app(prog_name="calibwatch")

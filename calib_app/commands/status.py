@@ -16,6 +16,7 @@ from calib_app.terminal import (
 )
 from calib_monitor.config import Config, load_config
 from calib_monitor.detectors.drift.interval import interval_span, within_sentence
+from calib_monitor.imports import without_collection
 from calib_monitor.notices import State
 from calib_monitor.numbers import format_evidence, format_ratio, span
 
@@ -46,9 +47,10 @@ def status(
 
     Example: calibwatch status motor-frequency
     """
-    from calib_monitor.store.records import as_json
-
     if json:
+        with without_collection():
+            from calib_monitor.store.records import as_json
+
         print_json(as_json(_standings(load_config(config), names)))
     else:
         show_status(load_config(config), names)
@@ -94,8 +96,9 @@ def _version(one: "VersionStatus") -> list[object]:
 
 
 def _standings(config: Config, names: Sequence[str] | None) -> "list[Status]":
-    from calib_monitor.queries.status import overview
-    from calib_monitor.store import open_store
+    with without_collection():
+        from calib_monitor.queries.status import overview
+        from calib_monitor.store import open_store
 
     with open_store(config, create=False) as store, store.reading() as connection:
         return overview(connection, config, names)
