@@ -33,7 +33,7 @@ pytest_plugins = ["tests.servers", "tests.pipeline", "tests.receivers"]
 
 
 def pytest_configure(config):
-    """Keep the tests away from the developer's own Prefect server, profile and database."""
+    """Keep the tests away from the developer's own Prefect server, profile, database and cache."""
     for name in [name for name in os.environ if name.startswith("PREFECT_")]:
         del os.environ[name]
     memory = Path("/dev/shm")  # Each commit to a SQLite file on disk waits for that disk.
@@ -43,6 +43,7 @@ def pytest_configure(config):
     config.add_cleanup(lambda: shutil.rmtree(home, ignore_errors=True))
     os.environ.update(
         PREFECT_HOME=home,
+        XDG_CACHE_HOME=home,
         PREFECT_SERVER_ANALYTICS_ENABLED="false",
         PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL="CRITICAL",
         DO_NOT_TRACK="1",

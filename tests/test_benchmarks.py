@@ -78,6 +78,12 @@ def test_large_audit__every_row_is_audited_in_a_process_of_its_own(bench, tmp_pa
     assert log_e < math.log(20)
 
 
+def test_nothing_new__a_later_run_counts_no_row_again(bench, tmp_path):
+    first, later, rows = bench.measure(tmp_path, 2400, repeats=1)
+    assert min(first, later) > 0
+    assert rows == 2400
+
+
 def test_band_speed__every_pair_gives_the_pruned_band(bench, rng, monkeypatch):
     monkeypatch.setattr(bench, "PAIRS_AT_ONCE", 1000)
     sample = ranked(SMALL.but("", rows=100).period(rng))

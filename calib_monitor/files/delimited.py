@@ -5,8 +5,9 @@ import io
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
+from typing import Self
 
 import numpy as np
 import pyarrow as pa
@@ -22,38 +23,80 @@ from calib_monitor.numbers import counted
 from calib_monitor.spelling.column import Column, trimmed
 
 _SEPARATORS = "\t;|,"
-_HEAD_BYTES = 2**20
+HEAD_BYTES = 2**20
 _BATCH_ROWS = 50_000
-_LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n|\Z)")
+LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n|\Z)")
 _OTHER_FORMATS = re.compile(rb"\s*(?:%PDF|<(?i:[?!]|html|table)|\[\s*\{|\{\s*\")")
+
+
+class OpenQuoteError(InputError):
+    def __init__(self, message: str, line: int = 0) -> None:
+        super().__init__(message)
+        self.line = line
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """How a file's rows are written, as its first lines show."""
+
+    name: str
+    format: FileFormat
+    separator: str
+    names: Sequence[str]
+    #: The line and the byte at which the rows begin.
+    first_line: int
+    start: int
+    notes: Sequence[str]
+
+    @classmethod
+    def of(cls, name: str, text: bytes, wanted: Sequence[str], format: FileFormat) -> Self:
+        if not text or text.isspace():
+            raise InputError(f"{name} is empty; export it again")
+        if _OTHER_FORMATS.match(text):
+            raise InputError(f"{name} is JSON, HTML, XML or PDF; save it as CSV, Parquet or xlsx")
+        layout = _find_table(name, text, wanted)
+        separator, names, notes = layout.separator, layout.header.names, []
+        if has_row_names(names, layout.rows, separator, quoted=text.startswith(b'"', layout.start)):
+            names = ["", *names]
+            notes = ["The first field of each row has no header, and was taken for the row's name."]
+        return cls(name, format, separator, names, layout.first_line, layout.start, notes)
+
+    def table(self, text: bytes, start: int, line: int, place: int) -> Table:
+        """All rows from the byte `start` on. The first is on this line, and has this place."""
+        separator, width, body = self.separator, len(self.names), memoryview(text)[start:]
+        lines = count_lines(text) - count_lines(text[:start])
+        lines += bool(body) and text[-1:] not in b"\r\n"
+        limit_rows(self.name, lines)
+        slipped: dict[int, str] = {}
+        # Arrow takes a quote for text unless it follows the separator at once. Nor does it join
+        # spaces.
+        if separator == " ":
+            regular = b"  " not in text
+        else:
+            regular = b'"' not in text or f'{separator} "'.encode() not in text
+        cells = _read_regular(body, separator, width, lines) if regular else None
+        if cells is None:
+            cells, slipped = _read_ragged(self.name, body, separator, width, line)
+        columns = [Column(title, trimmed(cells.pop(0))) for title in self.names]
+        places = place + np.arange(len(columns[0].cells))
+        return Table(self.name, columns, places, self.format, (), separator, slipped)
+
+    def mostly_slipped(self, place: int) -> InputError:
+        more = "more or fewer" if self.separator == " " else "more"
+        return InputError(
+            f"{self.name}, row {place}: like most rows, it has {more} fields than the "
+            f"{len(self.names)} of the header; name every column, and put values that hold "
+            f"{self.separator!r} in quotes"
+        )
 
 
 def read_delimited(name: str, content: bytes, wanted: Sequence[str], format: FileFormat) -> Table:
     text, notes = as_utf8(name, content, format.encoding, wanted)
-    if not text or text.isspace():
-        raise InputError(f"{name} is empty; export it again")
-    if _OTHER_FORMATS.match(text):
-        raise InputError(f"{name} is JSON, HTML, XML or PDF; save it as CSV, Parquet or xlsx")
-    layout = _find_table(name, text, wanted)
-    separator, names, first_line = layout.separator, layout.header.names, layout.first_line
-    if has_row_names(names, layout.rows, separator, quoted=text.startswith(b'"', layout.start)):
-        names = ["", *names]
-        notes.append("The first field of each row has no header, and was taken for the row's name.")
-    body = memoryview(text)[layout.start :]
-    lines = count_lines(text) + (text[-1:] not in b"\r\n") - first_line + 1
-    limit_rows(name, lines)
-    width = len(names)
-    slipped: dict[int, str] = {}
-    # Arrow takes a quote for text unless it follows the separator at once. Nor does it join spaces.
-    regular = (b"  " if separator == " " else f'{separator} "'.encode()) not in text
-    cells = _read_regular(body, separator, width, lines) if regular else None
-    if cells is None:
-        cells, slipped = _read_ragged(name, body, separator, width, first_line)
-    columns = [Column(title, trimmed(cells.pop(0))) for title in names]
-    places = first_line + np.arange(len(columns[0].cells))
-    if 2 * len(slipped) > len(places):
-        raise _mostly_slipped(name, places[min(slipped)], separator, width)
-    return Table(name, columns, places, format, tuple(notes), separator, slipped).tidied()
+    dialect = Dialect.of(name, text, wanted, format)
+    table = dialect.table(text, dialect.start, dialect.first_line, dialect.first_line)
+    if 2 * len(table.slipped) > len(table):
+        raise dialect.mostly_slipped(table.places[min(table.slipped)])
+    return replace(table, notes=(*notes, *dialect.notes)).tidied()
 
 
 @dataclass(frozen=True)
@@ -73,7 +116,7 @@ class _Layout:
 
 
 def _find_table(name: str, text: bytes, wanted: Sequence[str]) -> _Layout:
-    lines = list(islice(_LINE.finditer(text, 0, _HEAD_BYTES), HEAD_ROWS))
+    lines = list(islice(LINE.finditer(text, 0, HEAD_BYTES), HEAD_ROWS))
     head = [line[0].decode(errors="ignore") for line in lines]
 
     def layout(separator: str) -> _Layout | None:
@@ -170,15 +213,8 @@ def _rows(name: str, body: memoryview, separator: str, first_line: int) -> Itera
             taken.clear()
             yield row
     except csv.Error:
-        raise InputError(
+        raise OpenQuoteError(
             f"{name}, line {line}: a quote is never closed, or a value is far too long; "
-            'close the quote, and double any " within a value'
+            'close the quote, and double any " within a value',
+            line,
         ) from None
-
-
-def _mostly_slipped(name: str, place: int, separator: str, width: int) -> InputError:
-    more = "more or fewer" if separator == " " else "more"
-    return InputError(
-        f"{name}, row {place}: like most rows, it has {more} fields than the {width} of the "
-        f"header; name every column, and put values that hold {separator!r} in quotes"
-    )

@@ -62,6 +62,11 @@ class Part:
         return cls(path, name, status.st_size, version)
 
     @property
+    def changed(self) -> float:
+        """In seconds, as `time.time` counts them."""
+        return self.version[-1] / 1e9
+
+    @property
     def partition(self) -> dict[str, str | None]:
         """The columns in a path such as year=2024/month=3/0.parquet, which gives a date too."""
         pairs = (folder.partition("=") for folder in self.path.parent.parts if "=" in folder)

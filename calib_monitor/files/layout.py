@@ -2,9 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 import pyarrow.compute as pc
@@ -85,22 +85,28 @@ def _digits(cells: Sequence[str]) -> bool:
 
 def data_rows(columns: Sequence[Column], places: Ints) -> tuple[Bools, list[str]]:
     """Which of the rows below the header are data, and notes on those that held something else."""
-    filled = np.zeros(len(places), dtype=np.int64)
-    for column in columns:
-        filled += as_mask(column.cells.is_valid())
-    keep = (filled > 0) & ~_rules(columns, filled)
-    repeated = _repeated_headers(columns)
-    keep &= ~repeated
-    notes = []
-    if repeated.any():
-        notes.append(f"Left out {counted(int(repeated.sum()), 'row')} repeating the header.")
-    rows = np.flatnonzero(keep)
+    keep, repeated = filled_rows(columns)
+    rows, left_out = np.flatnonzero(keep), {}
     if len(rows) > 1:
-        for row, what, test in ((rows[0], "units", _is_units), (rows[-1], "totals", _is_totals)):
+        for row, what, test in ((rows[0], "units", is_units), (rows[-1], "totals", is_totals)):
             if test(columns, int(row)):
-                keep[row] = False
-                notes.append(f"Left out row {places[row]}, which holds {what}.")
-    return keep, notes
+                keep[row], left_out[what] = False, int(places[row])
+    return keep, notes_on(repeated, left_out)
+
+
+def filled_rows(columns: Sequence[Column]) -> tuple[Bools, int]:
+    """Those that are neither empty, nor ruled lines, nor headers; and how many are headers."""
+    filled = np.zeros(len(columns[0].cells), dtype=np.int64)
+    for column in columns:
+        filled += as_mask(column.cells.is_valid()) if column.cells.null_count else 1
+    repeated = _repeated_headers(columns)
+    return (filled > 0) & ~_rules(columns, filled) & ~repeated, int(repeated.sum())
+
+
+def notes_on(repeated: int, left_out: Mapping[str, int]) -> list[str]:
+    """`left_out` has the places of rows by what they hold."""
+    notes = [f"Left out {counted(repeated, 'row')} repeating the header."] * bool(repeated)
+    return notes + [f"Left out row {row}, which holds {what}." for what, row in left_out.items()]
 
 
 def _rules(columns: Sequence[Column], filled: Ints) -> Bools:
@@ -120,13 +126,17 @@ def _repeated_headers(columns: Sequence[Column]) -> Bools:
     return same
 
 
-def _is_units(columns: Sequence[Column], row: int) -> bool:
+def is_units(columns: Sequence[Column], row: int) -> bool:
     return all(_UNIT.fullmatch(column.cells[row].as_py() or "") for column in columns)
 
 
-def _is_totals(columns: Sequence[Column], row: int) -> bool:
+def is_totals(
+    columns: Sequence[Column], row: int, earlier: Iterable[Sequence[Column]] = ()
+) -> bool:
     """Its first cell says so, and no other row has that word, as a total loss might."""
-    first = next(column for column in columns if column.cells[row].is_valid)
-    if not matches(first.cells[row : row + 1], _TOTAL)[0]:
+    at = next(at for at, column in enumerate(columns) if column.cells[row].is_valid)
+    cells = columns[at].cells
+    if not matches(cells[row : row + 1], _TOTAL)[0]:
         return False
-    return bool(pc.sum(pc.equal(first.cells, first.cells[row])).as_py() == 1)
+    alike = (as_mask(pc.equal(x[at].cells, cells[row])).sum() for x in chain([columns], earlier))
+    return bool(sum(alike) == 1)

@@ -16,13 +16,15 @@ from calib_monitor import limits
 from calib_monitor.config import FileFormat, near_miss
 from calib_monitor.files.delimited import read_delimited
 from calib_monitor.files.folder import Part, find_folder, stack, with_partition
+from calib_monitor.files.large_parquet import LargeParquet
+from calib_monitor.files.large_text import GZIP, LargeText
 from calib_monitor.files.parquet import PARQUET, Choice, ParquetFile
+from calib_monitor.files.pieces import LargeFile
 from calib_monitor.files.refusals import damaged, limit_rows, limit_size, limit_unpacked
 from calib_monitor.files.sas import SAS, read_sas
 from calib_monitor.files.table import Table
 from calib_monitor.files.workbook import OLD_OFFICE, ZIP, read_workbook
 
-_GZIP = b"\x1f\x8b"
 _CHUNK = 2**22
 #: Every workbook that is a zip archive holds one of these: xlsx and xlsb, then ods.
 _WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
@@ -54,6 +56,18 @@ def read_parts(parts: Iterable[Part], wanted: Sequence[str], format: FileFormat)
         yield with_partition(read_file(part.path, part.name, wanted, format), part.partition)
 
 
+def large_file(
+    part: Part, wanted: Choice, header: Sequence[str], format: FileFormat
+) -> LargeFile | None:
+    """None for a file that is read whole. `header` names the columns that tell the header."""
+    file: LargeFile
+    if begins_with(part.path, PARQUET):
+        file = LargeParquet(part, wanted, format)
+    else:
+        file = LargeText(part, header, format)
+    return file if file.is_large else None
+
+
 def read_file(
     path: Path, name: str, wanted: Sequence[str], format: FileFormat, choice: Choice | None = None
 ) -> Table:
@@ -83,7 +97,7 @@ def read_content(path: Path, name: str) -> bytes:
     """The file, or what it holds if it is gzipped or a zip archive of one file."""
     content = _read(path)
     try:
-        if content.startswith(_GZIP):
+        if content.startswith(GZIP):
             content = _unpack(name, lambda: gzip.GzipFile(fileobj=io.BytesIO(content)))
         if content.startswith(ZIP):
             content = _unzip(name, content)

@@ -84,6 +84,7 @@ class _Run:
         errors: Errors = {}
 
         def work(sources: Sources) -> None:
+            sources.remember = True
             # Before the store, which a mistake in the config leaves as it was.
             shared = sources.shared(monitor) if self._advances else None
             found = list(shared.members) if shared and monitor.each else []

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from calib_monitor.config import Monitor, SourceConfig
+from calib_monitor.errors import SourceChangedError
 from calib_monitor.sources.base import Source, WholeSource
 
 __all__ = ["Source", "open_source", "peek"]
@@ -15,13 +16,20 @@ __all__ = ["Source", "open_source", "peek"]
 
 
 @contextmanager
-def open_source(monitor: Monitor, folder: Path) -> Iterator[WholeSource]:
-    """The monitor's source, with every name checked. Relative paths start at `folder`."""
+def open_source(monitor: Monitor, folder: Path, *, remember: bool = False) -> Iterator[WholeSource]:
+    """The monitor's source, with every name checked. Relative paths start at `folder`.
+
+    With `remember`, the sums of files are kept from run to run.
+    """
     if monitor.source.file:
         from calib_monitor.sources.file import FileSource
 
-        with closing(FileSource(monitor)) as source:
-            yield source
+        with closing(FileSource(monitor, remember=remember)) as source:
+            try:
+                yield source
+            except SourceChangedError:
+                source.forget()
+                raise
     else:
         from calib_monitor.sources.database import Database
         from calib_monitor.sources.sql import SqlSource

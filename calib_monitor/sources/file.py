@@ -1,5 +1,6 @@
 """A monitor's rows in a file or a folder, with their outcomes there or in a second one."""
 
+import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -13,6 +14,7 @@ from calib_monitor.files.folder import Part, find_folder
 from calib_monitor.periods import Period
 from calib_monitor.sources import file_periods
 from calib_monitor.sources.base import Key, Mode, Rows, Survey, T, Totals, Triangle, joint_triangle
+from calib_monitor.sources.file_cache import SurveyCache
 from calib_monitor.sources.file_chunks import Chunk, Chunks, wanted_columns
 from calib_monitor.sources.file_contents import Contents
 from calib_monitor.sources.file_periods import PeriodReader
@@ -25,6 +27,7 @@ _NOTES = 10
 class _Surveyed:
     #: The files as they were then.
     parts: set[Part]
+    outcomes: set[Part]
     chunks: Sequence[Chunk]
     contents: Contents
     totals: Mapping[Period, Totals]
@@ -35,8 +38,13 @@ class FileSource:
     """The files are surveyed once, and again when they have changed. So rows can contradict a
     survey that was taken halfway through a reload, as they would in a database."""
 
-    def __init__(self, monitor: Monitor, table: Table | None = None) -> None:
-        """`table` stands for the scored rows, where the caller has already read them."""
+    def __init__(
+        self, monitor: Monitor, table: Table | None = None, *, remember: bool = False
+    ) -> None:
+        """`table` stands for the scored rows, where the caller has already read them.
+
+        With `remember`, the survey is kept for later runs, and an earlier one is used.
+        """
         if monitor.event and monitor.outcomes:
             raise ConfigError(
                 "event names labels of columns.outcome; to count only some outcomes, leave the "
@@ -45,11 +53,17 @@ class FileSource:
         self._monitor, self._table = monitor, table
         places = [monitor.source if table is None else None, monitor.outcomes]
         self._paths = [place.file for place in places if place and place.file]
+        self._cache = SurveyCache(monitor) if remember else None
         self._surveyed: _Surveyed | None = None
         self._current(first=True)
 
     def close(self) -> None:
         self._surveyed = None
+
+    def forget(self) -> None:
+        """For rows that contradict the survey: a disk may not have shown a change."""
+        if self._cache:
+            self._cache.forget()
 
     def survey(self, since: Period | None) -> Survey:
         return self._current().contents.survey(since)
@@ -91,14 +105,20 @@ class FileSource:
                     yield replace(rows, events=None) if mode == "rows" else rows
 
     def _current(self, *, first: bool = False) -> _Surveyed:
+        began, before = time.time(), self._surveyed
         parts = _listed(self._paths)
-        if not self._surveyed or parts != self._surveyed.parts:
-            # The outcomes may be what has changed.
-            known = self._surveyed.chunks if self._surveyed and not self._monitor.outcomes else ()
-            self._surveyed = None
-            with self._unchanged(parts, first=first):
-                surveyed = self._survey(parts, known)
-            self._surveyed = surveyed
+        if before and before.parts == parts:
+            return before
+        self._surveyed, outcomes = None, _listed(self._paths[-1:] * bool(self._monitor.outcomes))
+        known = self._cache.recall(outcomes) if self._cache and not before else []
+        if before and before.outcomes == outcomes:
+            known = list(before.chunks)
+        with self._unchanged(parts, first=first):
+            contents, files, chunks = self._survey(known)
+        if self._cache:
+            self._cache.keep(chunks, outcomes, began, new=bool(before) or chunks != known)
+        totals, reader = contents.survey(None).totals, PeriodReader(files, chunks)
+        self._surveyed = _Surveyed(parts, outcomes, chunks, contents, totals, reader)
         return self._surveyed
 
     @contextmanager
@@ -119,7 +139,7 @@ class FileSource:
         if not parts <= _listed(self._paths):
             raise TransientError(f"{changed}; try again once they are written")
 
-    def _survey(self, parts: set[Part], known: Sequence[Chunk]) -> _Surveyed:
+    def _survey(self, known: Sequence[Chunk]) -> tuple[Contents, Chunks, list[Chunk]]:
         monitor, contents, table = self._monitor, Contents(self._monitor), self._table
         folder = find_folder(self._paths[0]) if table is None else None
         files = Chunks(monitor, in_folder=bool(folder))
@@ -135,8 +155,7 @@ class FileSource:
         for chunk in chunks:
             contents.include(chunk.contents)
         contents.notes = dict.fromkeys(list(contents.notes)[: _NOTES if chunks[1:] else None])
-        totals = contents.survey(None).totals
-        return _Surveyed(parts, chunks, contents, totals, PeriodReader(files, chunks))
+        return contents, files, chunks
 
 
 def _listed(paths: Sequence[Path]) -> set[Part]:

@@ -14,8 +14,8 @@ from calib_monitor.errors import ConfigError
 from calib_monitor.files import AmbiguityError, Table
 from calib_monitor.files.folder import Part, stack, with_partition
 from calib_monitor.files.parquet import Choice
-from calib_monitor.files.pieces import Cut, LargeFile, large_file, piece_rows
-from calib_monitor.files.reading import read_file
+from calib_monitor.files.pieces import Cut, LargeFile, piece_rows
+from calib_monitor.files.reading import large_file, read_file
 from calib_monitor.files.table import WITNESSES
 from calib_monitor.numbers import listing
 from calib_monitor.periods import Period
@@ -87,8 +87,8 @@ class Chunks:
             members, table = self._gather(parts, at)
             try:
                 chunk = self._survey(members, partial(self._tables, members, table), lambda: None)
-                # More files could join the last ones, and outcomes may count in another chunk.
-                closed = bool(chunk.cuts) or at + len(members) < len(parts)
+                # More files could join a few small ones, and outcomes may count in another chunk.
+                closed = table is None or _is_full(table.bytes, len(table))
                 chunks[at] = replace(chunk, self_contained=closed and not self._monitor.outcomes)
             except AmbiguityError:
                 if len(members) == len(parts):
@@ -128,7 +128,7 @@ class Chunks:
 
     def _large(self, part: Part) -> LargeFile | None:
         if not self._open or self._open[0] != part:
-            self._open = part, large_file(part, self._wanted, self._monitor.source)
+            self._open = part, large_file(part, self._wanted, self._header, self._monitor.source)
         return self._open[1]
 
     def _small(self, part: Part, choice: Choice | None) -> Table:
@@ -156,7 +156,7 @@ class Chunks:
         while (at := start + len(tables)) < len(parts) and not self._large(parts[at]):
             tables.append(table := self._small(parts[at], self._surveyed))
             size, rows = size + table.bytes, rows + len(table)
-            if rows and (size >= CHUNK_BYTES or rows >= piece_rows()):
+            if _is_full(size, rows):
                 break
         members = parts[start : start + max(len(tables), 1)]
         return members, self._stack(members, tables) if tables else None
@@ -232,6 +232,10 @@ class Chunks:
     def _is_complete(self, rows: Rows) -> bool:
         wanted = len({*self._monitor.columns.id}) + len(self._monitor.label_columns)
         return len(rows.ids.columns) + len(rows.labels.columns) == wanted
+
+
+def _is_full(size: int, rows: int) -> bool:
+    return rows > 0 and (size >= CHUNK_BYTES or rows >= piece_rows())
 
 
 def _holdings(

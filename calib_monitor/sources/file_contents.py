@@ -131,7 +131,7 @@ class Contents:
                 size, sums = len(members[among]), [_sum(line[own]) for line in terms]
                 share.totals[periods[at]] = Totals(size, *sums, *[float(size)] * (not volume))
                 for label, n in () if labels is None else labels.iloc[own].value_counts().items():
-                    share.labels[periods[at]][base.label_of(str(label))] += n
+                    share.labels[periods[at]][base.label_of(str(label))] += int(n)
             self.shares[key].include(share)
         if events := rows.events:
             numbers, shares = np.zeros(len(table), np.int64), [self.shares[key] for key in keys]

@@ -194,6 +194,9 @@ class Part:
 class Sources(ExitStack):
     """The sources that one run has open. Each is opened when it is first needed."""
 
+    #: Whether the sums of files are kept for the next run. Other commands store nothing.
+    remember = False
+
     def __init__(self, folder: Path, earlier: dict[int, dict[Key, Survey]] | None = None) -> None:
         """`earlier` has the first surveys of the looks before this one."""
         super().__init__()
@@ -203,7 +206,7 @@ class Sources(ExitStack):
     def shared(self, monitor: Monitor) -> SharedSource:
         reading = hash((monitor.model_dump_json(exclude=_NOT_READ), monitor.source.url))
         if reading not in self._open:
-            source = self.enter_context(open_source(monitor, self._folder))
+            source = self.enter_context(open_source(monitor, self._folder, remember=self.remember))
             self._open[reading] = SharedSource(
                 source, monitor, self._earlier.setdefault(reading, {})
             )
