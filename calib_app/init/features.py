@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from calib_core.arrays import Floats, Ints
-from calib_core.features import Column, Feature
+from calib_core.columns import Column, WholeColumn
+from calib_core.features import Feature
 
 MOST_PROPOSED = 10
 #: Words for what identifies a row, dates it, follows its outcome, or is a model's own output.
@@ -34,14 +35,14 @@ def is_feature(name: str, words: set[str], labels: "pd.Series[Any]", miss: Float
     distinct = len(column.text[1])
     if distinct < 2:
         return False
-    if column.holds_numbers:
+    if (whole_column := WholeColumn.single(column)).holds_numbers:
         values = column.numbers[np.isfinite(column.numbers)]
         whole = np.all(values == np.rint(values))
         if whole and (distinct > 0.9 * column.given or _are_dates(values)):
             return False
     elif distinct > column.given / 5:
         return False
-    return miss is None or _explained(Feature.learn(column, 30).codes(column), miss) < _LEAK
+    return miss is None or _explained(Feature.learn(whole_column, 30).codes(column), miss) < _LEAK
 
 
 def ranked_miss(prediction: Floats, outcome: Floats) -> Floats:

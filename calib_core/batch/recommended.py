@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from calib_core.arrays import Floats, Interval, Ints, as_floats, require
 from calib_core.batch.evidence import Evidence
 from calib_core.batch.split.lrt import split_lrt
-from calib_core.bets.cells import Cells, tally
+from calib_core.bets.cells import Cells, moved, tally
 from calib_core.bets.design import AUDIT
 from calib_core.bets.dispersion import DispersionEstimate
 from calib_core.bets.factors import TalliedPeriod, bounded, log_mean, log_sum
@@ -18,6 +18,7 @@ from calib_core.bets.null import Direction, Null
 from calib_core.bets.period_bets import PeriodBets
 from calib_core.compiled import Progress
 from calib_core.errors import InputError
+from calib_core.large import AnySample
 from calib_core.sample import Sample
 
 SPLIT_MASS = 0.2
@@ -100,7 +101,7 @@ def calibration_test_under(
     )
 
 
-def trusts_split(null: Null, sample: Sample) -> bool:
+def trusts_split(null: Null, sample: AnySample) -> bool:
     trusted = null == Null(sample.family, 0.0, "both") and sample.dispersion is not None
     trusted = trusted and sample.family.trusts_likelihood(sample.dispersion)
     return trusted and not sample.family.volume_follows_outcome
@@ -111,10 +112,12 @@ def with_split(log_e: float, split: Evidence) -> float:
     return log_sum(parts + np.log([1 - SPLIT_MASS, SPLIT_MASS]))
 
 
-def tallied(sample: Sample, shocks: Ints | None = None) -> TalliedPeriod:
-    fine, index = tally(sample)
-    cells, moved = Cells.empty(0).beside(fine, sample.family, AUDIT.cells)
-    return TalliedPeriod(sample, cells, moved[index], shocks)
+def tallied(sample: AnySample, shocks: Ints | None = None) -> TalliedPeriod:
+    """`shocks` numbers the rows' periods, where a sample in one piece has several."""
+    fine, rows = tally(sample)
+    cells, index = Cells.empty(0).beside(fine, sample.family, AUDIT.cells)
+    rows = moved(rows, index).through(lambda own: own._replace(shocks=shocks))
+    return TalliedPeriod(sample, cells, rows)
 
 
 def audit_sizes(information: Floats | float) -> Floats:

@@ -21,7 +21,7 @@ from calib_core.bets.factors import log_mean, log_sum
 from calib_core.bets.fixed import lay_shapes, places, shape_prior
 from calib_core.bets.null import Null
 from calib_core.bets.period_bets import PeriodBets
-from calib_core.sample import Sample
+from calib_core.large import AnySample
 
 #: Sizes √2 apart. The standard error is known only at the end, so all of them are played.
 LADDER = AUDIT.largest_shift * 2 ** (np.arange(-32, 1) / 2)
@@ -35,7 +35,7 @@ class RunningTest:
     and the dispersion alone. So the mean over bets and strands is an e-value too.
     """
 
-    def __init__(self, null: Null, like: Sample) -> None:
+    def __init__(self, null: Null, like: AnySample) -> None:
         self.null, self._trusts_split = null, trusts_split(null, like)
         self._seen = DispersionEstimate.starting(like.dispersion, assumed=like.dispersion_assumed)
         self._periods, self._refuted = 0, False
@@ -43,7 +43,7 @@ class RunningTest:
         self._logs: dict[int, Floats] = {}
         self._information: dict[int, Floats] = {}
 
-    def add(self, periods: Sequence[Sample]) -> None:
+    def add(self, periods: Sequence[AnySample]) -> None:
         """The next periods. As in one sample, they all inform the dispersion before any bet."""
         with np.errstate(all="ignore"):
             for sample in periods:
@@ -51,14 +51,14 @@ class RunningTest:
             for sample in periods:
                 self._bet(sample)
 
-    def _bet(self, sample: Sample) -> None:
+    def _bet(self, sample: AnySample) -> None:
         null, period, strand = self.null, tallied(sample), self._periods % self.null.overlap
         bets = PeriodBets(null, period, self._seen, AUDIT, self._seen.suspected)
         shapes = lay_shapes(AUDIT, places(null, period.cells), bets.kind.profile)
         information = np.fmax(bets.information(shapes), np.zeros((len(shapes), 1)))
         self._logs[strand] = self._logs.get(strand, 0.0) + bets.fixed(shapes, LADDER)
         self._information[strand] = self._information.get(strand, 0.0) + information
-        self._refuted |= bool(null.refuted_by(sample).any())
+        self._refuted |= null.least_refuted(sample) is not None
         self._periods += 1
 
     def result(self, split: Evidence) -> CalibrationTest:

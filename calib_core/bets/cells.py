@@ -2,17 +2,20 @@
 
 import math
 from dataclasses import dataclass
-from typing import Self
+from functools import partial, reduce
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from calib_core.arrays import Floats, Ints
+from calib_core.blocks import Blocks, InMemory
 from calib_core.families import Family
+from calib_core.large import FEW_ROWS, AnySample, blocks_of, whole
 from calib_core.ranking import run_starts
 from calib_core.sample import Sample
 
 #: A sample of more rows is first counted into this many cells, which needs no sorting.
-FINE_CELLS = 2**14
+FINE_CELLS = FEW_ROWS
 #: Where a certain prediction stands on the link scale, instead of at infinity.
 CERTAIN = 40.0
 #: Sums stop here, so that absurd input leaves the state finite.
@@ -75,18 +78,61 @@ class Cells:
         return np.asarray(sums, dtype=float).reshape(lines, cells)
 
 
-def tally(sample: Sample) -> tuple[Cells, Ints]:
+class Placed(NamedTuple):
+    """A block's rows, and the cell of each."""
+
+    sample: Sample
+    cell: Ints
+    #: Where the rows are of several periods, the number of each one's, from 0 without gaps.
+    shocks: Ints | None = None
+
+
+def moved(rows: Blocks[Placed], cells: Ints) -> Blocks[Placed]:
+    """The rows in other cells, given where each of their own went."""
+    return rows.through(lambda own: own._replace(cell=cells[own.cell]))
+
+
+def tally(sample: AnySample) -> tuple[Cells, Blocks[Placed]]:
     """The sample's volume, expected and actual totals in fine cells, and each row's cell."""
     if len(sample) <= FINE_CELLS:
-        return Cells.of_rows(sample), np.arange(len(sample))
-    prediction, lines = sample.prediction, _lines(sample)
-    width, index = _fine_grid(position(sample.family, prediction))
-    low, high = np.full(FINE_CELLS + 2, np.inf), np.full(FINE_CELLS + 2, -np.inf)
-    np.minimum.at(low, index, prediction)
-    np.maximum.at(high, index, prediction)
+        few = whole(sample)
+        return Cells.of_rows(few), InMemory(Placed(few, np.arange(len(few))))
+    places = blocks_of(sample).through(lambda own: (own, position(own.family, own.prediction)))
+    ends = np.array(list(places.map(lambda own: (own[1].min(), own[1].max()))))
+    least, most = ends.min(), ends.max()
+    step = most / FINE_CELLS - least / FINE_CELLS
+    width = 2 * _power_of_two(step) if step else 0.0
+    rows = places.through(partial(_on_grid, least, width))
+    low, high, sums = reduce(_both, rows.map(_fine_sums))
     used = low <= high
-    sums = np.array([np.bincount(index, line, len(used))[used] for line in lines], dtype=float)
-    return Cells(width, low[used], high[used], sums), (np.cumsum(used) - 1)[index]
+    return Cells(width, low[used], high[used], sums[:, used]), moved(rows, np.cumsum(used) - 1)
+
+
+def _on_grid(least: float, width: float, block: tuple[Sample, Floats]) -> Placed:
+    sample, place = block
+    if width == 0:
+        return Placed(sample, np.zeros(len(place), dtype=np.int64))
+    keys = place / width
+    np.floor(keys, out=keys)
+    keys -= np.floor(least / width)
+    return Placed(sample, keys.astype(np.int64))
+
+
+def extremes(rows: Placed, cells: int) -> tuple[Floats, Floats]:
+    """Each cell's lowest and highest prediction. An empty one has them the wrong way round."""
+    low, high = np.full(cells, np.inf), np.full(cells, -np.inf)
+    np.minimum.at(low, rows.cell, rows.sample.prediction)
+    np.maximum.at(high, rows.cell, rows.sample.prediction)
+    return low, high
+
+
+def _fine_sums(rows: Placed) -> tuple[Floats, ...]:
+    sums = [np.bincount(rows.cell, line, FINE_CELLS + 2) for line in _lines(rows.sample)]
+    return *extremes(rows, FINE_CELLS + 2), np.array(sums, dtype=float)
+
+
+def _both(one: tuple[Floats, ...], other: tuple[Floats, ...]) -> tuple[Floats, ...]:
+    return np.minimum(one[0], other[0]), np.maximum(one[1], other[1]), one[2] + other[2]
 
 
 def _lines(sample: Sample) -> tuple[Floats, ...]:
@@ -105,18 +151,6 @@ def saturated(sums: Floats) -> Floats:
     if isinstance(sums, np.ndarray) and sums.size and np.abs(sums).max() <= LARGEST_SUM:
         return sums
     return np.where(np.isnan(sums), 0.0, np.minimum(np.maximum(sums, -LARGEST_SUM), LARGEST_SUM))
-
-
-def _fine_grid(place: Floats) -> tuple[float, Ints]:
-    least = place.min()
-    step = place.max() / FINE_CELLS - least / FINE_CELLS
-    if step == 0:
-        return 0.0, np.zeros(len(place), dtype=np.int64)
-    width = 2 * _power_of_two(step)
-    keys = place / width
-    np.floor(keys, out=keys)
-    keys -= np.floor(least / width)
-    return width, keys.astype(np.int64)
 
 
 def coarsened(places: Floats, width: float, most: int) -> tuple[float, Ints]:

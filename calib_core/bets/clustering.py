@@ -8,7 +8,9 @@ from typing import Self
 import numpy as np
 
 from calib_core.arrays import Floats, Ints
-from calib_core.bets.cells import LARGEST_SUM, saturated, tally
+from calib_core.bets.cells import LARGEST_SUM, Placed, extremes, moved, saturated, tally
+from calib_core.blocks import Blocks, InMemory
+from calib_core.large import AnySample
 from calib_core.sample import Sample
 
 #: The fit is one factor for each range of predictions, of this many rows or this share of them.
@@ -33,8 +35,8 @@ class Clustering:
     squares: float = 0.0
 
     @classmethod
-    def of(cls, sample: Sample) -> Self:
-        return cls(*saturated(_sums(sample, _ranges(sample)).sum(axis=1)).tolist())
+    def of(cls, sample: AnySample) -> Self:
+        return cls(*saturated(_sums(*_ranges(sample)).sum(axis=1)).tolist())
 
     @classmethod
     def of_levels(cls, sample: Sample, level: Ints) -> list[Self]:
@@ -45,7 +47,8 @@ class Clustering:
         offsets = np.cumsum(sizes) - sizes
         below = np.maximum.accumulate(np.where(first, np.arange(len(own)), 0)) - offsets[own]
         part = offsets[own] + below // np.maximum(FEWEST_ROWS, sizes // MOST_RANGES)[own]
-        sums = np.add.reduceat(_sums(sample.take(order), part, len(own)), offsets, axis=1)
+        rows = InMemory(Placed(sample.take(order), part))
+        sums = np.add.reduceat(_sums(rows, len(own)), offsets, axis=1)
         return [cls(*column) for column in saturated(sums).T.tolist()]
 
     def plus(self, other: "Clustering", sign: int = 1) -> "Clustering":
@@ -86,41 +89,44 @@ class Ranges:
     powers: Floats
 
     @classmethod
-    def of(cls, sample: Sample) -> Self:
-        part = _ranges(sample)
-        part = (np.cumsum(np.bincount(part) > 0) - 1)[part]
-        rows, mean = np.bincount(part), sample.volume * sample.prediction
-        low, expected = np.full(len(rows), np.inf), saturated(_summed(mean, part))
-        np.minimum.at(low, part, sample.prediction)
-        powers = _powers(_shares(mean, expected, part), part, len(rows))
-        return cls(low, rows.astype(float), expected, saturated(powers))
+    def of(cls, sample: AnySample) -> Self:
+        rows, parts = _ranges(sample)
+        sizes = rows.sum(lambda own: np.bincount(own.cell, minlength=parts))
+        rows, parts = moved(rows, np.cumsum(sizes > 0) - 1), int(np.count_nonzero(sizes))
+        expected = saturated(rows.sum(partial(_totals, parts))[0])
+        low = np.min(list(rows.map(lambda own: extremes(own, parts)[0])), axis=0)
+        powers = rows.sum(lambda own: _powers(_shares(own, expected), own.cell, parts))
+        return cls(low, sizes[sizes > 0].astype(float), expected, saturated(powers))
 
     def clustering(self, some: Sample, counts: Floats) -> Clustering:
         """If `some` of the sample's rows have these counts, and the others have none."""
         some, counts, parts = some.take(counts != 0), counts[counts != 0], len(self.low)
         part = np.searchsorted(self.low, some.prediction, side="right") - 1
-        shares = _shares(some.volume * some.prediction, self.expected, part)
+        shares = _shares(Placed(some, part), self.expected)
         quiet = np.maximum(self.powers - _powers(shares, part, parts), 0)
         quiet *= np.bincount(part, minlength=parts) < self.rows  # Or rounding would be left.
-        sums = _score(self.expected, quiet, shares, counts, part)
+        total = _summed(counts, part, parts)
+        sums = _score(self.expected, total, _terms(total, quiet, shares, counts, part))
         return Clustering(*saturated(sums.sum(axis=1)).tolist())
 
 
-def _ranges(sample: Sample) -> Ints:
-    """Each row's range. Some numbers may be unused."""
-    fine, index = tally(sample)
-    rank = np.unique(fine.low, return_inverse=True)[1]
-    rows = np.bincount(rank, np.bincount(index)).astype(np.int64)
+def _ranges(sample: AnySample) -> tuple[Blocks[Placed], int]:
+    """Each row's range, and how many there are. Some may be unused."""
+    fine, placed = tally(sample)
+    rank, cells = np.unique(fine.low, return_inverse=True)[1], len(fine)
+    sizes = placed.sum(lambda own: np.bincount(own.cell, minlength=cells))
+    rows = np.bincount(rank, sizes).astype(np.int64)
     part = ((np.cumsum(rows) - rows) // max(FEWEST_ROWS, len(sample) // MOST_RANGES))[rank]
-    return np.asarray(part[index])
+    return moved(placed, part), int(part.max()) + 1
 
 
-def _summed(values: Floats, part: Ints, parts: int = 0) -> Floats:
+def _summed(values: Floats, part: Ints, parts: int) -> Floats:
     return np.asarray(np.bincount(part, values, parts), dtype=float)
 
 
-def _shares(mean: Floats, expected: Floats, part: Ints) -> Floats:
-    return np.asarray(mean / np.where(expected > 0, expected, 1)[part])
+def _shares(rows: Placed, expected: Floats) -> Floats:
+    mean = rows.sample.volume * rows.sample.prediction
+    return np.asarray(mean / np.where(expected > 0, expected, 1)[rows.cell])
 
 
 def _powers(shares: Floats, part: Ints, parts: int) -> Floats:
@@ -129,28 +135,43 @@ def _powers(shares: Floats, part: Ints, parts: int) -> Floats:
     return np.array([_summed(power, part, parts) for power in powers])
 
 
-def _sums(sample: Sample, part: Ints, parts: int = 0) -> Floats:
+def _totals(parts: int, rows: Placed) -> Floats:
+    """Each range's expected and actual."""
+    sample = rows.sample
+    lines = sample.prediction, sample.outcome
+    return np.array([_summed(sample.volume * line, rows.cell, parts) for line in lines])
+
+
+def _sums(rows: Blocks[Placed], parts: int) -> Floats:
     """The fields of `Clustering` for each range."""
-    parts, mean = max(parts, int(part.max()) + 1), sample.volume * sample.prediction
-    expected, rows = _summed(mean, part, parts), np.flatnonzero(sample.outcome)
-    shares = _shares(mean, expected, part)
-    own, shares[rows] = shares[rows], 0
-    counts = sample.volume[rows] * sample.outcome[rows]
-    return _score(expected, _powers(shares, part, parts), own, counts, part[rows])
+    expected, total = rows.sum(partial(_totals, parts))
+
+    def terms(block: Placed) -> Floats:
+        sample, shares = block.sample, _shares(block, expected)
+        events = np.flatnonzero(sample.outcome)
+        own, shares[events] = shares[events], 0
+        counts = sample.volume[events] * sample.outcome[events]
+        return _terms(total, _powers(shares, block.cell, parts), own, counts, block.cell[events])
+
+    return _score(expected, total, rows.sum(terms))
 
 
-def _score(expected: Floats, quiet: Floats, own: Floats, count: Floats, where: Ints) -> Floats:
-    """The same from the rows with events. Given a range's total, its counts are multinomial.
+def _terms(total: Floats, quiet: Floats, own: Floats, count: Floats, where: Ints) -> Floats:
+    """By range, the score's terms, their squares, and the powers of the rows' shares.
 
     A row without an event adds only powers of its share, and `quiet` has the sums of those.
     """
-    summed = partial(_summed, part=where, parts=len(expected))
-    total = summed(count)
+    summed = partial(_summed, part=where, parts=len(total))
     terms = np.where(own > 0, (count - total[where] * own) ** 2 - count * (1 - own), 0.0)
-    second, third, fourth = quiet + _powers(own, where, len(expected))
-    pairs = total**2 * (second - third)
     excess = summed(terms) + total**2 * quiet[0]
     squares = summed(terms * terms) + total**4 * quiet[2]
+    return np.vstack([excess, squares, quiet + _powers(own, where, len(total))])
+
+
+def _score(expected: Floats, total: Floats, terms: Floats) -> Floats:
+    """Given a range's total, its counts are multinomial."""
+    excess, squares, second, third, fourth = terms
+    pairs = total**2 * (second - third)
     events = total * (1 - second) * (expected > 0)
     skew = 8 * total**3 * (third - fourth) + 4 * pairs
     return np.array([excess, events, 2 * pairs, skew, squares])

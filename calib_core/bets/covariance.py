@@ -3,15 +3,17 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
 import scipy
 
 from calib_core.arrays import Floats, Ints
-from calib_core.bets.cells import saturated
+from calib_core.bets.cells import Placed, saturated
 from calib_core.bets.null import Null
-from calib_core.sample import Sample
+from calib_core.blocks import Blocks
+from calib_core.large import AnySample, blocks_of
 
 #: Vasicek's covariance is a series in ρ. It stops at this power, and the rest is bounded.
 SMALLEST_POWER = 1e-9
@@ -33,10 +35,14 @@ class Moments:
     rest: Floats
 
     @classmethod
-    def at_edge(
-        cls, null: Null, sample: Sample, sign: int, cell: Ints, cells: int, period: Ints | None
-    ) -> Self:
-        """With every true mean at one edge of the null. Each `period` has a shock of its own."""
+    def at_edge(cls, null: Null, rows: Blocks[Placed], sign: int, cells: int) -> Self:
+        """With every true mean at one edge of the null."""
+        lines = saturated(rows.sum(partial(cls._lines, null, sign, cells)))
+        return cls(lines[0], lines[1], lines[3:], lines[2])
+
+    @staticmethod
+    def _lines(null: Null, sign: int, cells: int, rows: Placed) -> Floats:
+        sample, cell, period = rows
         edge, volume = null.edge(sample.prediction, sign), sample.volume
         block = cell if period is None else cell + cells * period
         blocks = cells * (1 if period is None else int(period.max()) + 1)
@@ -51,7 +57,7 @@ class Moments:
         if null.correlation:
             rest = summed(np.sqrt(null.correlation ** (len(common) + 1) * edge * (1 - edge)))
         own = summed(_own_variance(null, sample.prediction, edge, sign))
-        return cls(summed(edge), own, np.vstack(common), rest)
+        return np.vstack([summed(edge), own, rest, *common])
 
 
 def loadings(null: Null, mean: Floats) -> Iterator[Floats]:
@@ -70,9 +76,12 @@ def loadings(null: Null, mean: Floats) -> Iterator[Floats]:
         before, term = term, (threshold * term - math.sqrt(k - 1) * before) / math.sqrt(k)
 
 
-def common_variance(null: Null, sample: Sample) -> float:
+def common_variance(null: Null, sample: AnySample) -> float:
     """What the shock or the correlation adds to the variance of the sample's total."""
-    return sum(float(sample.volume @ line) ** 2 for line in loadings(null, sample.prediction))
+    moves = blocks_of(sample).sum(
+        lambda own: np.array([own.volume @ line for line in loadings(null, own.prediction)])
+    )
+    return sum(move**2 for move in map(float, moves))
 
 
 def _own_variance(null: Null, prediction: Floats, edge: Floats, sign: int) -> Floats:

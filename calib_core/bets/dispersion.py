@@ -9,6 +9,7 @@ from calib_core.bets.cells import LARGEST_SUM
 from calib_core.bets.clustering import Clustering
 from calib_core.bets.design import Design
 from calib_core.families import Family
+from calib_core.large import AnySample, blocks_of
 from calib_core.sample import Sample
 
 
@@ -63,21 +64,18 @@ class DispersionEstimate:
         factor = margin.factor + margin.doubt / math.sqrt(self.events)
         return factor * self.value + margin.repeats * self.largest / self.rows
 
-    def after(self, sample: Sample, design: Design) -> "DispersionEstimate":
+    def after(self, sample: AnySample, design: Design) -> "DispersionEstimate":
         if self.clustering:
             return self.with_clustering(Clustering.of(sample), design)
         if self.given is not None:
             return self
-        variance = sample.family.variance(sample.prediction)
-        squares = sample.volume * (sample.outcome - sample.prediction) ** 2 / variance
-        telling = (variance > 0) & ~np.isnan(squares)
-        squares = np.minimum(squares[telling], LARGEST_SUM)
+        squares, largest, rows, events = zip(*blocks_of(sample).map(_pearson), strict=True)
         return replace(
             self,
-            squares=min(self.squares + float(squares.sum()), LARGEST_SUM),
-            largest=float(squares.max(initial=self.largest)),
-            rows=self.rows + int(telling.sum()),
-            events=self.events + int(np.count_nonzero(sample.outcome[telling])),
+            squares=min(self.squares + sum(squares), LARGEST_SUM),
+            largest=max(self.largest, *largest),
+            rows=self.rows + sum(rows),
+            events=self.events + sum(events),
         )
 
     def with_clustering(self, latest: Clustering, design: Design) -> "DispersionEstimate":
@@ -104,6 +102,15 @@ class DispersionEstimate:
         """The more cautious of a segment's estimate and the book's, which has seen more claims."""
         own = self.as_part_of(book)
         return max(own, book, key=lambda estimate: estimate.bound(family, design) or math.inf)
+
+
+def _pearson(sample: Sample) -> tuple[float, float, int, int]:
+    variance = sample.family.variance(sample.prediction)
+    squares = sample.volume * (sample.outcome - sample.prediction) ** 2 / variance
+    telling = (variance > 0) & ~np.isnan(squares)
+    squares = np.minimum(squares[telling], LARGEST_SUM)
+    events = int(np.count_nonzero(sample.outcome[telling]))
+    return float(squares.sum()), float(squares.max(initial=0)), len(squares), events
 
 
 def clustered_bound(clustering: Clustering, design: Design) -> float:

@@ -6,17 +6,20 @@ beyond the edge of the tolerance the bet expects the mean; 0 sits out.
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 
 from calib_core.arrays import REAL, Floats, Ints
-from calib_core.bets.cells import Cells, saturated
+from calib_core.bets.cells import Cells, Placed, saturated
 from calib_core.bets.design import Design
 from calib_core.bets.dispersion import DispersionEstimate
 from calib_core.bets.moment_sums import DownwardSums, upward_sums
 from calib_core.bets.null import Null
+from calib_core.blocks import Blocks, InMemory
 from calib_core.families import Family
+from calib_core.large import AnySample
 from calib_core.sample import Sample
 
 #: Log factors and log wealth stop here. Only an impossible outcome is infinite evidence.
@@ -25,27 +28,34 @@ LARGEST_LOG = 1e8
 
 @dataclass(frozen=True, eq=False)
 class TalliedPeriod:
-    """A sample pooled into `cells` of volume, expected and actual. `index` is each row's cell."""
+    """A sample pooled into `cells` of volume, expected and actual."""
 
-    sample: Sample
+    sample: AnySample
     cells: Cells
-    index: Ints
-    #: Where the sample pools several periods, the number of each row's, from 0 without gaps.
-    shocks: Ints | None = None
+    rows: Blocks[Placed]
+
+    @classmethod
+    def of(cls, sample: Sample, cells: Cells, index: Ints) -> Self:
+        """`index` is each row's cell."""
+        return cls(sample, cells, InMemory(Placed(sample, index)))
 
     @cached_property
     def prediction(self) -> Floats:
         """Each cell's mean prediction, or its lowest where the period has no row in it."""
         volume, expected = self.volume, self.cells.sums[1]
         if self.sample.family.volume_follows_outcome:
-            expected = np.bincount(self.index, self.sample.prediction, len(self.cells))
+            cells = len(self.cells)
+            expected = self.rows.sum(
+                lambda x: np.bincount(x.cell, x.sample.prediction, cells) * 1.0
+            )
         return np.asarray(np.fmin(np.fmax(expected / volume, self.cells.low), self.cells.high))
 
     @cached_property
     def volume(self) -> Floats:
         """Each cell's volume as stakes may know it: its rows, where an event ends the exposure."""
         if self.sample.family.volume_follows_outcome:
-            return np.bincount(self.index, minlength=len(self.cells)).astype(float)
+            cells = len(self.cells)
+            return self.rows.sum(lambda own: np.bincount(own.cell, minlength=cells)).astype(float)
         return np.asarray(self.cells.sums[0])
 
 
@@ -117,7 +127,7 @@ class MomentBets:
         self.floor, mean = null.family.outcome_range.low, null.unrounded(period.prediction)
         #: How far r moves in each cell for a shift of 1.
         self.lever = saturated(mean / (mean - self.floor)) if self.floor else np.ones(len(mean))
-        self.profile = self._precision(period.cells.sums[0], mean) * self.lever**2
+        self.profile = _precision(null, period.cells.sums[0], mean) * self.lever**2
         self.dispersion = estimate.value or 0.0
         if self.bound is None:
             # Any guess keeps an upward bet valid. This one takes c to be about 1.
@@ -127,45 +137,59 @@ class MomentBets:
     def log_factors(self, sign: int, shifts: Floats) -> Floats:
         shifts = shifts * self.lever
         if sign > 0:
-            most = self.design.largest_stake
-            sums = upward_sums(shifts, self.period.index, *self._upwards, most, bold=self.bold)
+            most, bold = self.design.largest_stake, self.bold
+            sums = self._upwards.sum(lambda own: upward_sums(shifts, *own, most, bold=bold))
+        elif self.bound is None:
+            sums = np.zeros(shifts.shape)
         else:
-            sums = np.zeros(shifts.shape) if self.bound is None else self._downwards(shifts)
+            sums = self._downwards.sum(lambda own: own(shifts))
         return bounded(np.where(shifts > 0, sums, 0.0))
 
     @cached_property
-    def _upwards(self) -> tuple[Floats, Floats]:
-        """Each row's 1/c and r − 1. Its stake is λ = shift / c."""
-        rows = self.period.sample
-        edge = self.null.edge(rows.prediction, 1)
-        precision = saturated(self._precision(rows.volume, edge) / self.dispersion)
-        return precision, self._ratio(edge) - 1
+    def _upwards(self) -> Blocks[tuple[Ints, Floats, Floats]]:
+        return self.period.rows.through(partial(_upwards, self.null, self.dispersion))
 
     @cached_property
-    def _downwards(self) -> DownwardSums:
-        """λ is the one that wins most where r = exp(−shift), which is about shift / c.
+    def _downwards(self) -> Blocks[DownwardSums]:
+        bound, cells = self.bound or math.inf, len(self.period.cells)
+        return self.period.rows.kept(partial(_downwards, self.null, bound, cells))
 
-        With g = log(1 + (1 − exp(−shift)) / c) it is (g + shift) / (1 + c), and the factor
-        becomes exp(g − λ r).
-        """
-        rows = self.period.sample
-        edge, far = (self.null.edge(rows.prediction, sign) for sign in (-1, 1))
-        # c must hold for every tolerated mean, and is largest at one of the edges.
-        least = self._precision(rows.volume, edge)
-        if far is not edge:
-            least = np.minimum(least, self._precision(rows.volume, far))
-        precision = saturated(least / (self.bound or math.inf))
-        cost = self._ratio(edge) * (precision / (1 + precision))
-        return DownwardSums(self.period.index, len(self.period.cells), precision, cost)
 
-    def _ratio(self, mean: Floats) -> Floats:
-        return saturated((self.period.sample.outcome - self.floor) / (mean - self.floor))
+def _upwards(null: Null, dispersion: float, block: Placed) -> tuple[Ints, Floats, Floats]:
+    """Each row's cell, 1/c and r − 1. Its stake is λ = shift / c."""
+    rows = block.sample
+    edge = null.edge(rows.prediction, 1)
+    precision = saturated(_precision(null, rows.volume, edge) / dispersion)
+    return block.cell, precision, _ratio(rows, edge) - 1
 
-    def _precision(self, volume: Floats, mean: Floats) -> Floats:
-        """1/c for φ = 1. It is 0, and the row sits out, where the mean is 0 or out of reach."""
-        above = mean - self.floor
-        ratio = above / self.null.family.variance(mean) * above
-        return saturated(np.where(np.isfinite(ratio), volume * ratio, 0.0))
+
+def _downwards(null: Null, bound: float, cells: int, block: Placed) -> DownwardSums:
+    """λ is the one that wins most where r = exp(−shift), which is about shift / c.
+
+    With g = log(1 + (1 − exp(−shift)) / c) it is (g + shift) / (1 + c), and the factor
+    becomes exp(g − λ r).
+    """
+    rows = block.sample
+    edge, far = (null.edge(rows.prediction, sign) for sign in (-1, 1))
+    # c must hold for every tolerated mean, and is largest at one of the edges.
+    least = _precision(null, rows.volume, edge)
+    if far is not edge:
+        least = np.minimum(least, _precision(null, rows.volume, far))
+    precision = saturated(least / bound)
+    cost = _ratio(rows, edge) * (precision / (1 + precision))
+    return DownwardSums(block.cell, cells, precision, cost)
+
+
+def _ratio(rows: Sample, mean: Floats) -> Floats:
+    floor = rows.family.outcome_range.low
+    return saturated((rows.outcome - floor) / (mean - floor))
+
+
+def _precision(null: Null, volume: Floats, mean: Floats) -> Floats:
+    """1/c for φ = 1. It is 0, and the row sits out, where the mean is 0 or out of reach."""
+    above = mean - null.family.outcome_range.low
+    ratio = above / null.family.variance(mean) * above
+    return saturated(np.where(np.isfinite(ratio), volume * ratio, 0.0))
 
 
 class VarianceBets:
@@ -181,27 +205,33 @@ class VarianceBets:
         self.dispersion = math.inf if bound is None else bound
         self.unit = shift_unit(null, period, self.dispersion)
         mean = null.unrounded(period.prediction)
-        self.profile = self._precision(period.volume, mean, mean)
+        self.profile = _scaled_precision(null, period.volume, mean, mean)
         self.information = self.profile.sum() / self.dispersion * self.unit * self.unit
 
     def log_factors(self, sign: int, shifts: Floats) -> Floats:
         if math.isinf(self.dispersion):
             return np.zeros(shifts.shape)
-        rows, null = self.period.sample, self.null
-        edge, highest = (null.edge(rows.prediction, side) for side in (sign, 1))
-        precision = saturated(self._precision(rows.volume, edge, highest) / self.dispersion)
-        excess = saturated(sign * (rows.outcome - edge) / self._move(edge))
-        sums = upward_sums(self.unit * shifts, self.period.index, precision, excess, 0.0, bold=0.0)
-        return bounded(np.where(shifts > 0, sums, 0.0))
+        null, dispersion, stakes = self.null, self.dispersion, self.unit * shifts
 
-    def _move(self, mean: Floats) -> Floats:
-        """How far the mean moves with its link."""
-        return np.ones(len(mean)) if self.null.family.prediction_range == REAL else mean
+        def summed(block: Placed) -> Floats:
+            rows = block.sample
+            edge, highest = (null.edge(rows.prediction, side) for side in (sign, 1))
+            precision = saturated(_scaled_precision(null, rows.volume, edge, highest) / dispersion)
+            excess = saturated(sign * (rows.outcome - edge) / _move(null, edge))
+            return upward_sums(stakes, block.cell, precision, excess, 0.0, bold=0.0)
 
-    def _precision(self, volume: Floats, mean: Floats, highest: Floats) -> Floats:
-        """The squared move over the largest variance that is tolerated, for φ = 1."""
-        ratio = self._move(mean) / self.null.family.variance(highest) * self._move(mean)
-        return saturated(np.where(np.isfinite(ratio), volume * ratio, 0.0))
+        return bounded(np.where(shifts > 0, self.period.rows.sum(summed), 0.0))
+
+
+def _move(null: Null, mean: Floats) -> Floats:
+    """How far the mean moves with its link."""
+    return np.ones(len(mean)) if null.family.prediction_range == REAL else mean
+
+
+def _scaled_precision(null: Null, volume: Floats, mean: Floats, highest: Floats) -> Floats:
+    """The squared move over the largest variance that is tolerated, for φ = 1."""
+    ratio = _move(null, mean) / null.family.variance(highest) * _move(null, mean)
+    return saturated(np.where(np.isfinite(ratio), volume * ratio, 0.0))
 
 
 RowBets = LikelihoodBets | MomentBets | VarianceBets

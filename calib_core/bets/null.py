@@ -17,6 +17,7 @@ from calib_core.arrays import (
 )
 from calib_core.errors import InputError
 from calib_core.families import Family, Sampled
+from calib_core.large import AnySample, blocks_of
 from calib_core.sample import Sample
 
 Direction = Literal["both", "under", "over"]
@@ -133,6 +134,11 @@ class Null:
             return prediction
         limits, inside = self.family.prediction_range, self.precision / 4
         return np.clip(prediction, limits.low + inside, limits.high - inside)
+
+    def least_refuted(self, sample: AnySample) -> float | None:
+        """The lowest prediction whose outcome refutes the null, if one does."""
+        lows = blocks_of(sample).map(lambda x: x.prediction[self.refuted_by(x)].min(initial=np.inf))
+        return least if (least := float(min(lows))) < np.inf else None
 
     def refuted_by(self, sample: Sample) -> Bools:
         """Rows whose outcome is impossible under every mean that is tolerated."""

@@ -40,10 +40,9 @@ class TotalBets:
         self.null, self.design, self.known = null, design, bound is not None
         self.dispersion = bound or 1.0
         self.volume, self.expected, self.actual = period.cells.sums
-        place = (period.index, len(period.cells), period.shocks)
-        self.up = self.down = Moments.at_edge(null, period.sample, 1, *place)
+        self.up = self.down = Moments.at_edge(null, period.rows, 1, len(period.cells))
         if null.tolerance or null.precision:
-            self.down = Moments.at_edge(null, period.sample, -1, *place)
+            self.down = Moments.at_edge(null, period.rows, -1, len(period.cells))
         self.unit = shift_unit(null, period, self.dispersion)
         # Σ is a diagonal plus a low rank. Scaled to a diagonal of ones, its axes invert it.
         self.scale = saturated(np.where(self.up.own > 0, self.dispersion * self.up.own, 0) ** 0.5)

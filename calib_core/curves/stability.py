@@ -4,13 +4,15 @@ import numpy as np
 from scipy import special
 
 from calib_core.arrays import Floats
+from calib_core.order import Ordered
 
 BINS = 10
 
 
-def bin_edges(values: Floats) -> Floats:
+def bin_edges(values: Ordered) -> Floats:
     """The upper ends of all deciles but the last. Tied values stay in one bin."""
-    return np.unique(np.quantile(values, np.arange(1, BINS) / BINS, method="inverted_cdf"))
+    ranks = np.ceil(len(values) * (np.arange(1, BINS) / BINS) - 1)
+    return np.unique([values.at(int(rank)) for rank in ranks])
 
 
 def bin_counts(edges: Floats, values: Floats) -> Floats:

@@ -73,7 +73,7 @@ class ClosedRuns:
 def _bets(book: TypicalPeriod, settings: Settings) -> tuple[Floats, Callable[[Floats], Floats]]:
     """Each bet's share of a stake, and its log factor given the cells' totals in each run."""
     null, design, cells = book.null, settings.design, book.cells
-    period = TalliedPeriod(cells, Cells.of_rows(cells), np.arange(len(cells)))
+    period = TalliedPeriod.of(cells, Cells.of_rows(cells), np.arange(len(cells)))
     bets = PeriodBets(null, period, book.estimate, design)
     shapes = lay_shapes(design, book.places, bets.kind.profile)
     # A normal mean's shifts are in deviations of one row, and not of one cell.

@@ -18,6 +18,7 @@ import numpy as np
 
 from calib_core.arrays import Floats, Ints
 from calib_core.bets.null import Null
+from calib_core.blocks import Blocks
 from calib_core.compiled import kernel
 from calib_core.pockets.grid import Grid
 
@@ -77,13 +78,15 @@ class Bets:
         return found[:count], wealth[:count]
 
 
-def curvature(deviations: Floats) -> Floats:
+def curvature(deviations: Blocks[Floats]) -> Floats:
     """The log of E exp(λ × the sum of these deviations), as the rows themselves estimate it."""
-    found = []
-    for stake in np.log(RATIOS).ravel():
-        scaled = np.minimum(stake * deviations, 50)
-        found.append(len(scaled) * math.log1p(np.mean(np.expm1(scaled) - scaled)))
-    return np.reshape(found, RATIOS.shape)
+    rows, *sums = deviations.sum(_bends).tolist()
+    return np.reshape([rows * math.log1p(total / rows) for total in sums], RATIOS.shape)
+
+
+def _bends(deviations: Floats) -> Floats:
+    scaled = (np.minimum(stake * deviations, 50) for stake in np.log(RATIOS).ravel())
+    return np.array([len(deviations), *(np.sum(np.expm1(x) - x) for x in scaled)])
 
 
 @kernel

@@ -7,7 +7,8 @@ from typing import Literal
 import numpy as np
 
 from calib_core.arrays import Bools
-from calib_core.features import Column, Feature, Frame
+from calib_core.columns import Column, Frame
+from calib_core.features import Feature
 
 
 @dataclass(frozen=True)

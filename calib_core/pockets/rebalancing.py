@@ -4,9 +4,9 @@ The predictions are moved until their total is the actual one. Storms, seasons, 
 drift of the whole book then cancel, and what is left is how the rows differ from each other.
 """
 
-import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from typing import Self
 
 import numpy as np
@@ -14,15 +14,9 @@ import scipy
 
 from calib_core.arrays import REAL, UNIT, Floats
 from calib_core.bets.null import Null
+from calib_core.blocks import Blocks
+from calib_core.large import AnySample, blocks_of
 from calib_core.sample import Sample
-
-#: Amounts are capped at this quantile of the period's deviations.
-CAP = 0.98
-#: The cap takes more from some pockets than from others. So they may differ by the share that it
-#: takes from the book, up to this.
-CAP_SLACK = 0.1
-#: The scale of amounts is learned from about this many recent rows with an outcome.
-MEMORY = 500
 
 
 def counts_events(null: Null) -> bool:
@@ -35,116 +29,112 @@ def has_slack(null: Null) -> bool:
     return bool(null.precision) or not counts_events(null) or null.family.prediction_range == UNIT
 
 
-def rebalanced(null: Null, sample: Sample) -> tuple[Floats, Floats]:
-    """Each row's expected total at the book's level, and how far from that it may truly lie."""
-    mean, volume, total = null.unrounded(sample.prediction), sample.volume, sample.actual
-    limits = null.family.prediction_range
-    if limits == REAL:
-        moved = mean + _shift(null, sample)
-        return volume * moved, volume * (null.precision / 2 + null.tolerance * np.abs(mean))
-    moved, slack = mean * _ratio(total, volume @ mean), np.zeros(len(mean))
-    if limits == UNIT:
-        moved, slack = _chances(null, mean, volume, total)
-    if null.precision:
-        slack += moved * null.precision / 2 / mean
-    return volume * moved, volume * slack
-
-
-@dataclass(frozen=True)
-class Scale:
-    """Recent sums of squared deviations and of what was due, whose ratio is a dispersion."""
-
-    squares: float = 0.0
-    due: float = 0.0
-
-    def after(self, deviations: Floats, due: Floats, events: int) -> Self:
-        kept = math.exp(-events / MEMORY)
-        sums = kept * self.squares + deviations @ deviations, kept * self.due + due.sum()
-        return type(self)(*map(float, sums)) if np.isfinite(sums).all() else self
-
-
-def as_events(
-    null: Null, sample: Sample, expected: Floats, slack: Floats, scale: Scale
-) -> tuple[Floats, Scale]:
-    """Amounts as if they were counts: a line each for the outcomes, what was due, and its slack.
-
-    Rows get the weights of quasi-likelihood, and a scale on which their variance is their mean.
-    """
-    family, volume = null.family, sample.volume
-    if family.prediction_range == REAL:
-        due, deviations = volume, volume * sample.outcome - expected
-        most = np.quantile(np.abs(deviations), CAP, method="lower")
-        deviations = np.clip(deviations, -most, most)
-        deviations -= due * deviations.sum() / due.sum()
-        scale = scale.after(deviations, due, len(due))
-        unit = math.sqrt(_ratio(scale.due, scale.squares))
-        # Rows that vary more than others are charged for it by their own squares.
-        due = (due + 2 * (unit * deviations) ** 2) / 3
-        return np.array([due + unit * deviations, due, unit * slack]), scale
-    mean = null.unrounded(sample.prediction)
-    weight = np.where(mean > 0, mean / family.variance(mean), 0.0)
-    actual, due = weight * volume * sample.outcome, weight * volume * mean
-    events, whole = actual != 0, actual
-    if events.any() and not family.counts:
-        # The level comes from capped outcomes too, or one huge claim would set every row's cap.
-        for _ in range(2):
-            level = due * _ratio(actual.sum(), due.sum())
-            most = np.quantile(np.abs(actual - level)[events], CAP, method="lower")
-            actual = np.clip(whole, np.minimum(level - most, 0), level + most)
-    due = due * _ratio(actual.sum(), due.sum())
-    scale = scale.after(actual - due, due, int(events.sum()))
-    slack = np.where(expected > 0, slack * due / expected, 0.0)
-    slack += due * min(_ratio(np.abs(whole - actual).sum(), abs(whole.sum())), CAP_SLACK)
-    lines = np.array([actual, due, slack]) * (actual.sum() > 0)
-    return lines * _ratio(scale.due, scale.squares), scale
-
-
-def _ratio(above: Floats | float, below: Floats | float) -> float:
+def ratio(above: Floats | float, below: Floats | float) -> float:
     return float(above / below) if below > 0 else 0.0
 
 
-def _shift(null: Null, sample: Sample) -> Floats:
-    """The book's mean error, and under a shock also the part that grows with the prediction."""
-    error, volume = sample.outcome - sample.prediction, sample.volume
-    centred = sample.prediction - np.average(sample.prediction, weights=volume)
-    slope = _ratio(volume @ (centred * error), volume @ centred**2) if null.shock else 0.0
-    return np.asarray(np.average(error, weights=volume) + slope * centred)
+@dataclass(frozen=True)
+class Rebalancing:
+    """Means of any sign move by a `shift`, others by a `factor`, and chances on several scales."""
+
+    null: Null
+    factor: float = 1.0
+    #: Of the mean itself, or of a chance's logit.
+    shift: float = 0.0
+    #: Under a shock, the shift grows with the prediction's distance from its `centre`.
+    slope: float = 0.0
+    centre: float = 0.0
+    #: For a chance's probit: each factor that it may be steeper by, and its shift then.
+    probits: tuple[tuple[float, float], ...] = ()
+    #: The variance of the number of events, and the chance at which it is balanced.
+    spread: float = 0.0
+    middle: float = 0.0
+
+    @classmethod
+    def of(cls, null: Null, sample: AnySample) -> Self:
+        blocks, total = blocks_of(sample), sample.actual
+        if null.family.prediction_range == REAL:
+            return cls._of_any_sign(null, blocks)
+        due = blocks.sum(lambda own: own.volume @ null.unrounded(own.prediction))
+        if null.family.prediction_range != UNIT:
+            return cls(null, ratio(total, due))
+        return replace(cls._of_chances(null, blocks, total), factor=ratio(total, due))
+
+    @classmethod
+    def _of_any_sign(cls, null: Null, blocks: Blocks[Sample]) -> Self:
+        def sums(rows: Sample) -> Floats:
+            lines = (1.0, rows.prediction, rows.outcome - rows.prediction)
+            return np.array([np.sum(line * rows.volume) for line in lines])
+
+        volume, *totals = blocks.sum(sums)
+        centre, shift = (float(total / volume) for total in totals)
+
+        def products(rows: Sample) -> Floats:
+            error, centred = rows.outcome - rows.prediction, rows.prediction - centre
+            return np.array([rows.volume @ (centred * error), rows.volume @ centred**2])
+
+        slope = ratio(*blocks.sum(products)) if null.shock else 0.0
+        return cls(null, shift=shift, slope=slope, centre=centre)
+
+    @classmethod
+    def _of_chances(cls, null: Null, blocks: Blocks[Sample], total: float) -> Self:
+        """Nobody knows on which scale a book's chances move, so the slack covers the usual ones.
+
+        They differ only as far as the period's total is off. Under a correlation, whose ρ is an
+        upper bound, a period's chances may also be steeper than the predictions.
+        """
+        logits = blocks.kept(lambda x: (x.volume, scipy.special.logit(null.unrounded(x.prediction))))
+        shift = _shift(logits, 1.0, total, scipy.special.expit)
+        probits = blocks.kept(lambda x: (x.volume, scipy.special.ndtri(null.unrounded(x.prediction))))
+        slopes = {1.0, (1 - null.correlation) ** -0.5}
+        ways = tuple((slope, _shift(probits, slope, total, scipy.special.ndtr)) for slope in slopes)
+
+        def spreads(block: tuple[Floats, Floats]) -> Floats:
+            trials, chance = block[0], scipy.special.expit(block[1] + shift)
+            variance = chance * (1 - chance)
+            return np.array([trials @ variance, trials @ (variance * chance)])
+
+        spread, moment = map(float, logits.sum(spreads))
+        return cls(null, shift=shift, probits=ways, spread=spread, middle=ratio(moment, spread))
+
+    def __call__(self, rows: Sample) -> tuple[Floats, Floats]:
+        """Each row's expected total at the book's level, and how far from that it may truly lie."""
+        null, volume = self.null, rows.volume
+        mean, limits = null.unrounded(rows.prediction), null.family.prediction_range
+        if limits == REAL:
+            moved = mean + (self.shift + self.slope * (rows.prediction - self.centre))
+            return volume * moved, volume * (null.precision / 2 + null.tolerance * np.abs(mean))
+        moved, slack = mean * self.factor, np.zeros(len(mean))
+        if limits == UNIT:
+            moved, slack = self._chances(mean)
+        if null.precision:
+            slack += moved * null.precision / 2 / mean
+        return volume * moved, volume * slack
+
+    def _chances(self, mean: Floats) -> tuple[Floats, Floats]:
+        chance, probit = scipy.special.expit(scipy.special.logit(mean) + self.shift), scipy.special.ndtri(mean)
+        ways = [chance, np.minimum(mean * self.factor, 1)]
+        ways += [scipy.special.ndtr(probit * slope + shift) for slope, shift in self.probits]
+        slack = np.max(np.abs(np.array(ways) - chance), axis=0)
+        if self.null.family.counts:
+            # Hájek's step from independent chances to those given their total, for small periods.
+            chance += chance * (1 - chance) * (chance - self.middle) / max(self.spread, 1.0)
+        return chance, slack
 
 
-def _chances(null: Null, mean: Floats, volume: Floats, total: float) -> tuple[Floats, Floats]:
-    """Nobody knows on which scale a book's chances move, so the slack covers the usual ones.
+def _shift(
+    linear: Blocks[tuple[Floats, Floats]],
+    slope: float,
+    total: float,
+    inverse: Callable[[Floats], Floats],
+) -> float:
+    """The one shift on the link's scale that makes the chances' total right."""
 
-    They differ only as far as the period's total is off. Under a correlation, whose ρ is an upper
-    bound, a period's chances may also be steeper than the predictions.
-    """
-    moved = _shifted(scipy.special.logit(mean), volume, total, scipy.special.expit)
-    probit = scipy.special.ndtri(mean)
-    slopes = {1.0, (1 - null.correlation) ** -0.5}
-    ways = [moved, np.minimum(mean * _ratio(total, volume @ mean), 1)]
-    ways += [_shifted(probit * slope, volume, total, scipy.special.ndtr) for slope in slopes]
-    slack = np.max(np.abs(np.array(ways) - moved), axis=0)
-    return _given_total(moved, volume) if null.family.counts else moved, slack
-
-
-def _shifted(
-    linear: Floats, volume: Floats, total: float, inverse: Callable[[Floats], Floats]
-) -> Floats:
-    """The chances after the one shift on the link's scale that makes their total right."""
-    from scipy.optimize import brentq
-
+    @cache
     def excess(shift: float) -> float:
-        return float(volume @ inverse(linear + shift)) - total
+        return linear.sum(lambda own: float(own[0] @ inverse(own[1] * slope + shift))) - total
 
     for reach in (0.25, 2.0, 60.0):
-        low, high = excess(-reach), excess(reach)
-        if low < 0 < high:
-            return inverse(linear + brentq(excess, -reach, reach, xtol=1e-7))
-    return inverse(linear + (-reach if low >= 0 else reach))
-
-
-def _given_total(chance: Floats, trials: Floats) -> Floats:
-    """Hájek's step from independent chances to those given their total, for small periods."""
-    variance = chance * (1 - chance)
-    spread = float(trials @ variance)
-    middle = _ratio(trials @ (variance * chance), spread)
-    return chance + variance * (chance - middle) / max(spread, 1.0)
+        if excess(-reach) < 0 < excess(reach):
+            return float(scipy.optimize.brentq(excess, -reach, reach, xtol=1e-7))
+    return -reach if excess(-reach) >= 0 else reach

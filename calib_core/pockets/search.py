@@ -1,8 +1,9 @@
 """The search: bets on every pocket of one or two features at once, under one α."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -12,13 +13,18 @@ from calib_core.arrays import REAL, Floats, as_floats
 from calib_core.bets.clustering import Clustering
 from calib_core.bets.design import BOOK
 from calib_core.bets.null import Direction, Null
+from calib_core.blocks import Blocks, InMemory
+from calib_core.columns import Frame, Labelled, WholeColumn
 from calib_core.errors import InputError
 from calib_core.families import Family, as_family
-from calib_core.features import Column, Frame
+from calib_core.features import Feature
+from calib_core.large import AnySample, blocks_of, sample_of
 from calib_core.pockets.bets import RATIOS, curvature
+from calib_core.pockets.events import AsEvents, as_events
 from calib_core.pockets.finding import Findings
+from calib_core.pockets.grid import Axis, grid_of
 from calib_core.pockets.pocket import HeatMap, Pocket
-from calib_core.pockets.rebalancing import as_events, counts_events, rebalanced
+from calib_core.pockets.rebalancing import Rebalancing, counts_events
 from calib_core.pockets.state import State, log_sum, summed
 from calib_core.sample import Dispersion, Sample
 from calib_core.sequential.overlap import replaced
@@ -87,21 +93,25 @@ class PocketSearch(SingleTest[State]):
         `amount` is the money at stake in each row, and only prices what is found. A failure
         changes nothing.
         """
-        state = self._state
+        self._state.settings.admit(sample, self._state.estimate)
+        money = None if amount is None else as_floats("amount", amount, REAL, len(sample))
+        self.update_blocks(InMemory(Labelled(sample, frame, money)), label)
+
+    def update_blocks(self, period: Blocks[Labelled], label: str | None = None) -> None:
+        """The same for a period in blocks."""
+        state, sample = self._state, sample_of(period.through(lambda block: block.sample))
         estimate = state.settings.admit(sample, state.estimate)
         name = period_name(label, state.periods + 1)
-        if state.periods and state.with_amounts != (amount is not None):
+        with_amounts = next(period.map(lambda block: block.amount is not None))
+        if state.periods and state.with_amounts != with_amounts:
             raise InputError("amount must be given in every period of a search, or in none")
-        columns = [Column(frame, feature, len(sample)) for feature in state.names]
-        for column in columns:
-            sample.check_order(column.title, column.values)
-        money = None if amount is None else as_floats("amount", amount, REAL, len(sample))
+        columns = [WholeColumn.of(period, feature, "feature") for feature in state.names]
         with np.errstate(all="ignore"):
-            state = replace(state, estimate=estimate, with_amounts=money is not None)
-            state, lines, bent = _scored(state.meeting(columns), sample, money)
-            codes = [own.codes(new) for own, new in zip(state.features, columns, strict=True)]
+            state = replace(state, estimate=estimate, with_amounts=with_amounts).meeting(columns)
+            state, lines, bent = _scored(state, sample)
+            tables = period.sum(partial(_tables, state.features, state.axes, lines))
             totals = np.array([sample.actual, sample.expected])
-            self._state = _played(state, name, state.grid.tally(codes, lines), totals, bent)
+            self._state = _played(state, name, tables, totals, bent)
 
     @property
     def features(self) -> tuple[str, ...]:
@@ -137,24 +147,48 @@ class PocketSearch(SingleTest[State]):
         return Findings(self._state).shared(one, other)
 
 
-def _scored(state: State, sample: Sample, money: Floats | None) -> tuple[State, Floats, Floats]:
+@dataclass(frozen=True)
+class _Lines:
+    """What each row adds to the tables."""
+
+    moved: Rebalancing
+    events: AsEvents | None
+    bet_lines: int
+
+    def __call__(self, block: Labelled) -> Floats:
+        actual = block.sample.volume * block.sample.outcome
+        expected, slack = self.moved(block.sample)
+        lines = [actual, expected, slack][: self.bet_lines]
+        if self.events:
+            events = self.events(block.sample, expected, slack)
+            lines = [*events[: self.bet_lines], actual, expected]
+        if block.amount is not None:
+            lines.append(block.amount * (actual - expected))
+        return np.array(lines)
+
+
+def _scored(state: State, sample: AnySample) -> tuple[State, _Lines, Floats]:
     """The state with what the rows say of their variance, their lines, and their curvature."""
     null, estimate = state.settings.null, state.estimate
-    actual = sample.volume * sample.outcome
-    expected, slack = rebalanced(null, sample)
+    moved = Rebalancing.of(null, sample)
     if counts_events(null):
-        lines, bent = [actual, expected, slack][: state.bet_lines], np.zeros(RATIOS.shape)
         if estimate.clustering or estimate.given is None:
             estimate = estimate.with_clustering(Clustering.of(sample), state.settings.design)
-        state = replace(state, estimate=estimate)
-    else:
-        events, scale = as_events(null, sample, expected, slack, state.scale)
-        # Rebalancing took one degree of freedom from the deviations.
-        bent = curvature(np.nan_to_num(events[0] - events[1])) / (1 - 1 / max(len(sample), 2))
-        lines, state = [*events[: state.bet_lines], actual, expected], replace(state, scale=scale)
-    if money is not None:
-        lines.append(money * (actual - expected))
-    return state, np.array(lines), bent
+        lines = _Lines(moved, None, state.bet_lines)
+        return replace(state, estimate=estimate), lines, np.zeros(RATIOS.shape)
+    events, scale = as_events(sample, moved, state.scale)
+    scaled = blocks_of(sample).through(lambda own: events(own, *moved(own)))
+    # Rebalancing took one degree of freedom from the deviations.
+    bent = curvature(scaled.through(lambda own: np.nan_to_num(own[0] - own[1])))
+    bent /= 1 - 1 / max(len(sample), 2)
+    return replace(state, scale=scale), _Lines(moved, events, state.bet_lines), bent
+
+
+def _tables(
+    features: Sequence[Feature], axes: tuple[Axis, ...], lines: _Lines, block: Labelled
+) -> Floats:
+    codes = [own.codes(block.column(own.name, "feature")) for own in features]
+    return grid_of(axes).tally(codes, lines(block))
 
 
 def _played(state: State, name: str, tables: Floats, totals: Floats, bent: Floats) -> State:

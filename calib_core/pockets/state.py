@@ -10,11 +10,13 @@ import numpy as np
 from calib_core.arrays import REAL, Floats, Ints
 from calib_core.bets.design import Design
 from calib_core.bets.dispersion import DispersionEstimate
+from calib_core.columns import WholeColumn
 from calib_core.errors import InputError
-from calib_core.features import QUANTILES, Column, Feature, as_names
+from calib_core.features import QUANTILES, Feature, as_names
 from calib_core.pockets.bets import RATIOS, Bets
+from calib_core.pockets.events import Scale
 from calib_core.pockets.grid import Axis, Grid, cells_of, grid_of
-from calib_core.pockets.rebalancing import Scale, counts_events, has_slack
+from calib_core.pockets.rebalancing import counts_events, has_slack
 from calib_core.pockets.starts import Start, Strand
 from calib_core.sequential.settings import Settings
 
@@ -127,9 +129,9 @@ class State:
         each = self.lines * cells_of(sizes) + 100
         return min(int(budget / each / len(self.strands)), MOST_STARTS)
 
-    def meeting(self, columns: Sequence[Column]) -> Self:
+    def meeting(self, columns: Sequence[WholeColumn]) -> Self:
         """With cells for these rows. Only features are read, so this is no look at outcomes."""
-        rows, known = len(columns[0].values), list(zip(self.features, columns, strict=False))
+        rows, known = columns[0].rows, list(zip(self.features, columns, strict=False))
         blank = any(not old.cuts and not old.levels and new.given for old, new in known)
         if (
             known

@@ -25,7 +25,9 @@ from calib_core.bets.damping import withheld
 from calib_core.bets.dispersion import DispersionEstimate
 from calib_core.bets.factors import bounded, log_sum
 from calib_core.bets.null import Null
+from calib_core.blocks import Blocks, InMemory
 from calib_core.families import Family, as_family
+from calib_core.large import AnySample, sample_of
 from calib_core.sample import Dispersion, Sample
 from calib_core.sequential.overlap import replaced
 from calib_core.sequential.ratio import doubted
@@ -87,8 +89,11 @@ class Differences:
             sums.append(np.sum(sample.volume * (gain + stake * self.offset)))
         return bounded(np.array(sums))
 
-    def variances(self, null: Null, ratio: float) -> tuple[float, float]:
-        """Of the total, from rows with φ = 1 and from a shock, at `ratio` times the higher mean."""
+    def variances(self, null: Null, ratio: float) -> Floats:
+        """The total's variance from rows with φ = 1, and then its loadings on a shock.
+
+        The means are taken to be `ratio` times the higher predictions.
+        """
         family, volume = null.family, self.sample.volume
         mean = np.minimum(ratio * self.higher, family.prediction_range.high)
         if family.outcome_range == UNIT:  # Any lower mean may be the true one.
@@ -96,9 +101,21 @@ class Differences:
             variance = family.variance(np.minimum(mean, 0.5))
         else:
             variance = family.variance(mean * (1 + null.shock**2))
-        common = sum(np.sum(volume * self.slope * line) ** 2 for line in loadings(null, mean))
-        own, shared = saturated(np.array([np.sum(volume * self.slope**2 * variance), common]))
-        return float(own), float(shared)
+        moves = [np.sum(volume * self.slope * line) for line in loadings(null, mean)]
+        return np.array([np.sum(volume * self.slope**2 * variance), *moves])
+
+    def sums(self) -> Floats:
+        """Of D, of its square, and of the part of it that grows with the outcome."""
+        terms, sample = self.terms, self.sample
+        seen = np.sum(sample.volume * self.slope * sample.outcome)
+        return np.array([terms.sum(), np.sum(terms * terms), seen])
+
+
+def _variances(rows: Blocks[Differences], null: Null, ratio: float) -> tuple[float, float]:
+    """Of the total, from rows with φ = 1 and from a shock."""
+    own, *moves = rows.sum(lambda block: block.variances(null, ratio))
+    own, shared = saturated(np.array([own, sum(move**2 for move in moves)]))
+    return float(own), float(shared)
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,36 +135,39 @@ class _Strand:
     actual: float = 0.0
     expected: float = 0.0
 
-    def after(self, rows: Differences, settings: Settings) -> "_Strand":
-        null, sample = settings.null, rows.sample
+    def after(self, sample: AnySample, rows: Blocks[Differences], settings: Settings) -> "_Strand":
+        null = settings.null
         exact = self.exact if null.family.trusts_likelihood(self.estimate.given) else None
         totals = saturated(np.array([self.actual + sample.actual, self.expected + sample.expected]))
         new = replace(
             self,
             estimate=self.estimate.after(sample, settings.design),
             pearson=self.pearson.after(sample, settings.design),
-            exact=None if exact is None else bounded(exact + rows.exact_log_factors()),
+            exact=None
+            if exact is None
+            else bounded(exact + rows.sum(Differences.exact_log_factors)),
             actual=float(totals[0]),
             expected=float(totals[1]),
         )
         # The stakes must not know this period's outcomes, so an unknown φ costs one period.
         if self.estimate.bound(null.family, settings.design) is None:
             return new
-        terms, ratio = rows.terms, max(1.0, new.actual / new.expected if new.expected > 0 else 1)
+        ratio = max(1.0, new.actual / new.expected if new.expected > 0 else 1)
         unit = self.unit
         if not unit:
-            own, common = rows.variances(null, 1.0)
+            own, common = _variances(rows, null, 1.0)
             unit = min((self.estimate.value or 1.0) + common / own, 1e300) if own else 0.0
         if not unit:
             return new
-        own, common = rows.variances(null, ratio if self.estimate.given else 1.0)
+        own, common = _variances(rows, null, ratio if self.estimate.given else 1.0)
+        total, squares, seen = rows.sum(Differences.sums)
         if null.dependent:
             # The true means may have a shape in which the rows' slopes cancel less.
-            seen = null.shock * np.sum(sample.volume * rows.slope * sample.outcome)
-            common = max(rows.variances(null, ratio)[1], seen * seen)
-        squares = 0.0 if null.dependent else np.sum(terms * terms)
-        terms = np.array([terms.sum()]) if null.dependent else terms
-        gain = STAKES / unit * terms.sum() - withheld(STAKES / unit, terms)
+            common = max(_variances(rows, null, ratio)[1], (null.shock * seen) ** 2)
+            squares, unpaid = 0.0, withheld(STAKES / unit, np.array([total]))
+        else:
+            unpaid = rows.sum(lambda block: withheld(STAKES / unit, block.terms))
+        gain = STAKES / unit * total - unpaid
         sums = saturated(np.array([self.own + own, self.common + common, self.squares + squares]))
         own, common, squares = sums.tolist()
         damped = bounded(self.damped + bounded(gain))
@@ -238,24 +258,29 @@ class Comparison(SingleTest[_State]):
 
     def update(self, sample: Sample, challenger: ArrayLike) -> None:
         """Add one period, with the challenger's predictions for the same rows and the same unit."""
-        state, settings = self._state, self._state.settings
-        turn = state.periods % settings.overlap
-        strand = state.strands[turn]
-        strand = replace(strand, estimate=settings.admit(sample, strand.estimate))
+        self._state.settings.admit(sample, self._state.settings.first_estimate)
         rival = as_floats("challenger", challenger, sample.family.prediction_range, len(sample))
         sample.check_order("challenger", challenger)
+        self.update_blocks(InMemory((sample, rival)))
+
+    def update_blocks(self, period: Blocks[tuple[Sample, Floats]]) -> None:
+        """The same for a period in blocks, whose challengers lie in the family's range."""
+        state, settings = self._state, self._state.settings
+        turn, null = state.periods % settings.overlap, settings.null
+        strand, sample = state.strands[turn], sample_of(period.through(lambda block: block[0]))
+        strand = replace(strand, estimate=settings.admit(sample, strand.estimate))
         with np.errstate(all="ignore"):
-            rows = Differences.of(sample, rival, settings.null)
-            strand = strand.after(rows, settings)
+            rows = period.kept(lambda block: Differences.of(*block, null))
+            strand = strand.after(sample, rows, settings)
             log_e = strand.log_e(settings) - math.log(settings.overlap)
-            gain = float(saturated(np.array(state.gain + rows.terms.sum())))
+            gain = float(saturated(np.array(state.gain + rows.sum(lambda own: own.terms.sum()))))
         self._state = _State(
             settings,
             replaced(state.strands, turn, strand),
             state.periods + 1,
             max(state.log_peak, log_e),
             state.rows + len(sample),
-            state.capped + rows.capped,
+            state.capped + rows.sum(lambda own: own.capped),
             gain,
         )
 

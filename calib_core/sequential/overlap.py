@@ -11,9 +11,11 @@ from typing import Self, TypeVar
 
 import numpy as np
 
+from calib_core.arrays import Floats
 from calib_core.bets.cells import saturated
 from calib_core.bets.dispersion import DispersionEstimate
 from calib_core.bets.null import Null
+from calib_core.large import AnySample, blocks_of
 from calib_core.sample import Sample
 from calib_core.sequential.diagnosis import Diagnosis, Timeline
 from calib_core.sequential.settings import Settings
@@ -64,7 +66,7 @@ class OverlapProcesses:
     def after(
         self,
         turn: int,
-        sample: Sample,
+        sample: AnySample,
         label: str,
         settings: Settings,
         dispersion: DispersionEstimate,
@@ -102,16 +104,19 @@ def replaced(items: tuple[T, ...], position: int, item: T) -> tuple[T, ...]:
 
 
 def _refutation(
-    known: Diagnosis | None, sample: Sample, label: str, null: Null
+    known: Diagnosis | None, sample: AnySample, label: str, null: Null
 ) -> Diagnosis | None:
     """The totals of the first certain prediction that failed, from that period on."""
     if known is None:
-        failed = sample.prediction[null.refuted_by(sample)]
-        if len(failed) == 0:
+        if (certain := null.least_refuted(sample)) is None:
             return None
-        certain = float(failed.min())
         lowest = certain == null.family.prediction_range.low
         known = Diagnosis("under" if lowest else "over", label, 0.0, 0.0, certain, certain)
-    rows = sample.take(sample.prediction == known.low)
-    totals = saturated(np.array([known.actual + rows.actual, known.expected + rows.expected]))
+    low = known.low
+
+    def sums(block: Sample) -> Floats:
+        rows = block.take(block.prediction == low)
+        return np.array([rows.actual, rows.expected])
+
+    totals = saturated(np.array([known.actual, known.expected]) + blocks_of(sample).sum(sums))
     return replace(known, actual=float(totals[0]), expected=float(totals[1]))

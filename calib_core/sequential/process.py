@@ -10,7 +10,8 @@ from calib_core.bets.design import BOOK
 from calib_core.bets.dispersion import DispersionEstimate
 from calib_core.bets.null import Direction, Null
 from calib_core.families import Family, as_family
-from calib_core.sample import Dispersion, Sample
+from calib_core.large import AnySample
+from calib_core.sample import Dispersion
 from calib_core.sequential.diagnosis import Diagnosis
 from calib_core.sequential.overlap import OverlapProcesses, replaced
 from calib_core.sequential.ratio import Ratio, RatioInterval, Total, interval_of
@@ -66,6 +67,7 @@ class EProcess(SingleTest[_State]):
     h apart share no events, as 12 is for monthly snapshots of a one-year PD. `precision` is the
     step to which the predictions were rounded.
 
+    >>> from calib_core import Sample
     >>> process = EProcess("poisson")
     >>> process.update(Sample("poisson", [0.1] * 200, [0, 0, 0, 1] * 50), "2024-03")
     >>> process.alarmed, process.diagnosis().direction
@@ -98,7 +100,7 @@ class EProcess(SingleTest[_State]):
     def under(cls, settings: Settings) -> Self:
         return cls._holding(_State.initial(settings))
 
-    def update(self, sample: Sample, label: str | None = None) -> None:
+    def update(self, sample: AnySample, label: str | None = None) -> None:
         """Add one period, named `label` or else by its number. A failure changes nothing."""
         state, settings = self._state, self._state.settings
         name, turn = period_name(label, self.periods + 1), self.periods % settings.overlap

@@ -16,17 +16,19 @@ cover each term's mean square about a centre that follows the drift, so the resu
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import astuple, dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
 import scipy
 
 from calib_core.arrays import REAL, UNIT, Floats
-from calib_core.bets.cells import LARGEST_SUM, saturated
+from calib_core.bets.cells import LARGEST_SUM, Placed, saturated
 from calib_core.bets.covariance import Moments
 from calib_core.bets.damping import withheld
 from calib_core.bets.dispersion import DispersionEstimate
 from calib_core.bets.factors import bounded, log_sum
+from calib_core.large import AnySample, blocks_of
 from calib_core.sample import Sample
 from calib_core.sequential.settings import Settings
 
@@ -73,13 +75,14 @@ class Total:
     common: float = 0.0
 
     @classmethod
-    def of(cls, sample: Sample, settings: Settings, *, variance: bool) -> Self:
-        own = common = 0.0
+    def of(cls, sample: AnySample, settings: Settings, *, variance: bool) -> Self:
+        own, common, blocks = 0.0, 0.0, blocks_of(sample)
         if variance:
-            null, cell = replace(settings.null, tolerance=0.0), np.zeros(len(sample), np.int64)
-            moments = Moments.at_edge(null, sample, 1, cell, 1, None)
+            rows = blocks.through(lambda x: Placed(x, np.zeros(len(x), np.int64)))
+            moments = Moments.at_edge(replace(settings.null, tolerance=0.0), rows, 1, 1)
             own, common = moments.own[0], np.sum(moments.common**2) + moments.rest[0] ** 2
-        sums = np.array([sample.volume.sum(), sample.actual, sample.expected, own, common])
+        volume = blocks.sum(lambda x: x.volume.sum())
+        sums = np.array([volume, sample.actual, sample.expected, own, common])
         return cls(*saturated(sums).tolist())
 
 
@@ -107,34 +110,32 @@ class Ratio:
         return cls(0, Total(0, 0, 0, 0), 1.0, False, 1.0, np.zeros(len(_LOG_PRIOR)))
 
     def after(
-        self, period: Sample | Total, settings: Settings, estimate: DispersionEstimate
+        self, period: AnySample | Total, settings: Settings, estimate: DispersionEstimate
     ) -> "Ratio":
         """After one more period. Without its rows, its total is the only term."""
         null, family = settings.null, settings.null.family
         counted = family.prediction_range != REAL and family.trusts_likelihood(estimate.given)
         counted = self.counted if self.periods else counted and not null.dependent
-        rows = period if isinstance(period, Sample) else None
-        total = (
-            Total.of(period, settings, variance=not counted)
-            if isinstance(period, Sample)
-            else period
-        )
+        if isinstance(period, Total):
+            rows, total = None, period
+        else:
+            rows, total = blocks_of(period), Total.of(period, settings, variance=not counted)
         variance = (estimate.value or 1.0) * total.own + total.common
         unit = self.unit
         if not self.periods:
             mean = np.array(total.expected / total.volume)
             counts = max(total.volume * float(family.variance(mean)), 1.0)
             if rows is not None and family.volume_follows_outcome:
-                counts = max(float(rows.prediction.sum()), 1.0)
+                counts = max(float(rows.sum(lambda own: own.prediction.sum())), 1.0)
             worth = (counts if counted else variance) * settings.strand_horizon * PRIOR_SHARE
             unit = min(math.sqrt(worth), 1e150) or 1.0
         centre, damped = self.centre, self.withheld
         if not counted and not _is_normal(settings):
-            terms = np.array([total.actual - centre * total.expected])
             if rows is not None and not null.dependent:
-                terms = rows.volume * (rows.outcome - centre * rows.prediction)
-            sides = [withheld(_RUNGS / unit, sign * terms) for sign in (1, -1)]
-            damped, centre = damped + np.concatenate(sides), self._followed(total, variance)
+                unpaid = rows.sum(partial(_withheld_of_rows, unit, centre))
+            else:
+                unpaid = _withheld(unit, np.array([total.actual - centre * total.expected]))
+            damped, centre = damped + unpaid, self._followed(total, variance)
             total = _allowed(total, max(1.0, self.centre, centre), settings, estimate)
         sums = Total(*saturated(np.add(astuple(self.total), astuple(total))).tolist())
         return Ratio(self.periods + 1, sums, unit, counted, centre, saturated(damped))
@@ -176,6 +177,14 @@ class Ratio:
         growth = np.expm1(stakes)
         cost = total.volume * np.log1p(mean / total.volume * growth) if trials else mean * growth
         return bounded((stakes * total.actual - cost) / dispersion)
+
+
+def _withheld(unit: float, terms: Floats) -> Floats:
+    return np.concatenate([withheld(_RUNGS / unit, sign * terms) for sign in (1, -1)])
+
+
+def _withheld_of_rows(unit: float, centre: float, rows: Sample) -> Floats:
+    return _withheld(unit, rows.volume * (rows.outcome - centre * rows.prediction))
 
 
 def interval_of(

@@ -103,7 +103,7 @@ def after_together(
     null, design, wealths = settings.null, settings.design, [own.wealths[turn] for own in strands]
     rows = _Row(Cells.of_rows(sample), level, np.zeros(len(strands)))
     row, index = _Row.of([own.history for own in wealths]).beside(rows, null.family, design.cells)
-    period = TalliedPeriod(sample, row.cells.with_sums(row.cells.sums[4:]), index)
+    period = TalliedPeriod.of(sample, row.cells.with_sums(row.cells.sums[4:]), index)
     bets = row_bets(null, period, dispersion, design)
     history = remembered(row.cells, bets.profile, np.bincount(level)[row.level], design)
     learned = _learned(settings, bets, row, period.prediction)

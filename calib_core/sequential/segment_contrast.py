@@ -14,8 +14,10 @@ from calib_core.arrays import Floats, Ints
 from calib_core.bets.cells import saturated
 from calib_core.bets.dispersion import DispersionEstimate
 from calib_core.bets.factors import LARGEST_LOG, bounded
+from calib_core.large import AnySample, blocks_of
 from calib_core.pockets.bets import RATIO_MASS, RATIOS, Bets, curvature
-from calib_core.pockets.rebalancing import Scale, as_events, counts_events, rebalanced
+from calib_core.pockets.events import AsEvents, Scale, as_events
+from calib_core.pockets.rebalancing import Rebalancing, counts_events
 from calib_core.sample import Sample
 from calib_core.sequential.settings import Settings
 
@@ -43,32 +45,56 @@ class Contrast:
         return float(np.logaddexp.reduce(self.wealth[0 if above else 1]))
 
 
+@dataclass(frozen=True)
+class RowLines:
+    """For each row: its outcome, what was due and its slack, as events; and its expected total."""
+
+    moved: Rebalancing
+    events: AsEvents | None
+
+    def __call__(self, rows: Sample) -> Floats:
+        expected, slack = self.moved(rows)
+        if self.events:
+            return np.vstack([saturated(self.events(rows, expected, slack)), expected])
+        return np.array([rows.volume * rows.outcome, expected, slack, expected])
+
+
+def level_sums(lines: Floats, rows: Sequence[Ints]) -> Floats:
+    """A line for each level, of the sums of its `RowLines`."""
+    order, firsts = np.concatenate(rows), np.cumsum([0, *map(len, rows[:-1])])
+    return np.array([np.add.reduceat(line[order], firsts) for line in lines]).T
+
+
 class PeriodContrast:
     """One period's rows against the book."""
 
     def __init__(
-        self, settings: Settings, sample: Sample, book: DispersionEstimate, scale: Scale, turn: int
+        self,
+        settings: Settings,
+        sample: AnySample,
+        book: DispersionEstimate,
+        scale: Scale,
+        turn: int,
     ) -> None:
         null, self.scale, self.overlap = settings.null, scale, settings.overlap
-        self.expected, slack = rebalanced(null, sample)
+        moved = Rebalancing.of(null, sample)
         if counts_events(null):
-            self.lines = np.array([sample.volume * sample.outcome, self.expected, slack])
+            self.lines = RowLines(moved, None)
             phi = book.clustering.dispersion if book.clustering else book.value
             self.bets = Bets.on_counts(max(phi or 1.0, 1.0))
         else:
-            lines, self.scale = as_events(null, sample, self.expected, slack, scale)
-            self.lines = saturated(lines)
-            self.bets = Bets.on_amounts(curvature(self.lines[0] - self.lines[1]), lines[1].sum())
+            events, self.scale = as_events(sample, moved, scale)
+            self.lines = RowLines(moved, events)
+            lines = blocks_of(sample).through(self.lines)
+            bent = curvature(lines.through(lambda own: own[0] - own[1]))
+            self.bets = Bets.on_amounts(bent, lines.sum(lambda own: own[1].sum()))
         design, horizon = settings.design, settings.horizon
         before = design.unstaked(horizon, turn, opened=turn > 0)
         self.log_stake = math.log(before - design.unstaked(horizon, turn + 1, opened=True))
 
-    def after(self, olds: Sequence[Contrast], rows: Sequence[Ints]) -> list[Contrast]:
-        order, firsts = np.concatenate(rows), np.cumsum([0, *map(len, rows[:-1])])
-        actual, due, slack, expected = (
-            np.add.reduceat(line[order], firsts)[:, None, None]
-            for line in (*self.lines, self.expected)
-        )
+    def after(self, olds: Sequence[Contrast], sums: Floats) -> list[Contrast]:
+        """Given the `level_sums` of all blocks."""
+        actual, due, slack, expected = sums.T[:, :, None, None]
         edges = np.maximum(due + slack * np.array([[1], [-1]]), 0)
         gains = saturated(self.bets.log_factors(actual, edges, float(due.sum())))
         staked = np.logaddexp([old.wealth for old in olds], self.log_stake + np.log(RATIO_MASS))

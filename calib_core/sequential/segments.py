@@ -11,15 +11,19 @@ from calib_core.arrays import as_count
 from calib_core.bets.design import SEGMENT
 from calib_core.bets.dispersion import DispersionEstimate
 from calib_core.bets.null import Direction, Null
+from calib_core.blocks import Blocks, InMemory
+from calib_core.columns import Frame, Labelled, WholeColumn
 from calib_core.families import Family, as_family
-from calib_core.features import Feature, Frame, as_names
-from calib_core.pockets.rebalancing import Scale, counts_events
+from calib_core.features import Feature, as_names
+from calib_core.large import sample_of
+from calib_core.pockets.events import Scale
+from calib_core.pockets.rebalancing import counts_events
 from calib_core.sample import Dispersion, Sample
 from calib_core.sequential.diagnosis import Diagnosis
-from calib_core.sequential.labels import Labels, crossed, rows_by_level
+from calib_core.sequential.labels import ROLE, Levels, bands_of, crossed, rank
 from calib_core.sequential.overlap import OverlapProcesses, replaced
 from calib_core.sequential.segment_contrast import Contrast, PeriodContrast
-from calib_core.sequential.segment_period import Segment, SegmentPeriod
+from calib_core.sequential.segment_period import Segment, SegmentPeriod, sorted_out
 from calib_core.sequential.settings import Settings, Strategy, period_name
 from calib_core.sequential.state import ADDED, SequentialTest
 
@@ -81,6 +85,22 @@ class _State:
 
     def parts(self, column: str) -> tuple[str, ...]:
         return next((own for own in self.crossings if crossed(own) == column), (column,))
+
+    def bands_in(self, period: Blocks[Labelled]) -> dict[str, Feature]:
+        """A column is banded on its first values, if they are numbers and many."""
+        bands = {own.name: own for own in self.bands}
+        labelled = {old.column for old in self.segments if old.level is not None}
+        kept = {part for column in labelled for part in self.parts(column)}
+        for part in sorted({own for column in self.columns for own in self.parts(column)}):
+            column, most = (
+                WholeColumn.of(period, part, ROLE),
+                None if self.banding else self.max_levels,
+            )
+            if part not in kept and (found := bands_of(column, most)):
+                bands[part] = found
+            if part in bands:
+                bands[part].check(column)
+        return bands
 
     def log_threshold(self, column: str, arrivals: int) -> float:
         """The threshold for each of some levels that arrive together. Shares sum to at most α."""
@@ -145,42 +165,47 @@ class SegmentedEProcess(SequentialTest[_State]):
 
     def update(self, sample: Sample, labels: Frame, label: str | None = None) -> None:
         """Add one period, with each row's label in each column. A failure changes nothing."""
+        self.update_blocks(InMemory(Labelled(sample, labels)), label)
+
+    def update_blocks(self, period: Blocks[Labelled], label: str | None = None) -> None:
+        """The same for a period in blocks."""
         state, settings = self._state, self._state.settings
+        sample = sample_of(period.through(lambda block: block.sample))
         estimates = tuple(settings.admit(sample, each) for each in state.estimates)
         name, strand = period_name(label, state.periods + 1), state.periods % settings.overlap
         segments = {(old.column, old.level): old for old in state.segments}
-        read = Labels(labels, sample, state.bands)
-        labelled = {old.column for old in state.segments if old.level is not None}
-        kept = {part for column in labelled for part in state.parts(column)}
-        for part in sorted({own for column in state.columns for own in state.parts(column)} - kept):
-            read.consider_bands(part, None if state.banding else state.max_levels)
+        bands, columns = state.bands_in(period), {}
+        for column in state.columns:
+            known = {old.level for old in state.segments if old.column == column}
+            levels = Levels(state.parts(column), bands)
+            columns[column] = levels.admitting(period, known, state.max_levels)
         with np.errstate(all="ignore"):
             book = estimates[strand].after(sample, settings.design)
-            turn = SegmentPeriod(settings, strand, name, estimates[strand], book.suspected)
+            turn = SegmentPeriod(settings, strand, name, estimates[strand], book.suspected, sample)
             against = PeriodContrast(settings, sample, book, state.scale, state.periods)
-            for column in state.columns:
-                known = {old.level for old in state.segments if old.column == column}
-                groups = rows_by_level(*read.coded(state.parts(column)), known, state.max_levels)
-                arrivals = [level for level in groups if level not in known]
+            for column, groups in sorted_out(period, columns, against.lines).items():
+                arrivals = [level for level in groups if (column, level) not in segments]
                 for level in arrivals:
                     segments[column, level] = self._arrival(column, level, len(arrivals))
                 present = [segments[column, level] for level in groups]
-                rows = list(groups.values())
-                contrasts = against.after(
-                    [old.contrast or Contrast.initial() for old in present], rows
-                )
-                for new, own in zip(turn.played(present, sample, rows), contrasts, strict=True):
+                olds = [old.contrast or Contrast.initial() for old in present]
+                contrasts = against.after(olds, np.array([sums for _, sums in groups.values()]))
+                rows = [sample_of(blocks) for blocks, _ in groups.values()]
+                for new, own in zip(turn.played(present, rows), contrasts, strict=True):
                     segments[column, new.level] = replace(new, contrast=own)
         ranked = sorted(
             segments.values(),
-            key=lambda new: (state.columns.index(new.column), read.rank(new.column, new.level)),
+            key=lambda new: (
+                state.columns.index(new.column),
+                rank(bands.get(new.column), new.level),
+            ),
         )
         self._state = replace(
             state,
             estimates=replaced(estimates, strand, book),
             periods=state.periods + 1,
             segments=tuple(ranked),
-            bands=tuple(read.bands.values()),
+            bands=tuple(bands.values()),
             scale=against.scale,
         )
 

@@ -12,7 +12,8 @@ from calib_core.bets.factors import takes_moment_bets
 from calib_core.bets.null import Direction, Null
 from calib_core.errors import InputError
 from calib_core.families import Family, as_family
-from calib_core.sample import Dispersion, Sample, is_assumed, resolve_dispersion
+from calib_core.large import AnySample
+from calib_core.sample import Dispersion, is_assumed, resolve_dispersion
 
 Strategy = Literal["mixture", "ehl"]
 
@@ -87,9 +88,9 @@ class Settings:
     def log_threshold(self) -> float:
         return -math.log(self.alpha)
 
-    def admit(self, sample: Sample, estimate: DispersionEstimate) -> DispersionEstimate:
+    def admit(self, sample: AnySample, estimate: DispersionEstimate) -> DispersionEstimate:
         """Check that the sample belongs here, and take on a dispersion that it brings."""
-        if not isinstance(sample, Sample):
+        if not isinstance(sample, AnySample):
             raise InputError(f"update takes a Sample, not a {type(sample).__name__}")
         if len(sample) == 0:
             raise InputError("the sample is empty; skip a period that has no rows")

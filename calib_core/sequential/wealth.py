@@ -15,13 +15,13 @@ from typing import Self
 import numpy as np
 
 from calib_core.arrays import Floats, Ints
-from calib_core.bets.cells import Cells, saturated, tally
+from calib_core.bets.cells import Cells, moved, saturated, tally
 from calib_core.bets.design import Design
 from calib_core.bets.dispersion import DispersionEstimate
 from calib_core.bets.factors import LARGEST_LOG, TalliedPeriod, bounded, log_mean
 from calib_core.bets.fixed import lay_shapes, places, shape_prior, size_prior
 from calib_core.bets.period_bets import PeriodBets
-from calib_core.sample import Sample
+from calib_core.large import AnySample
 from calib_core.sequential.settings import Settings
 
 
@@ -71,16 +71,16 @@ class Wealth:
 
     def after(
         self,
-        sample: Sample,
+        sample: AnySample,
         settings: Settings,
         dispersion: DispersionEstimate,
         suspected: float | None,
     ) -> tuple["Wealth", PeriodBets]:
         """The wealth after one more period, and the bets that it settled."""
         null, design = settings.null, settings.design
-        fine, index = tally(sample)
-        cells, moved = self.history.beside(fine, null.family, design.cells)
-        period = TalliedPeriod(sample, cells.with_sums(cells.sums[4:]), moved[index])
+        fine, rows = tally(sample)
+        cells, index = self.history.beside(fine, null.family, design.cells)
+        period = TalliedPeriod(sample, cells.with_sums(cells.sums[4:]), moved(rows, index))
         bets = PeriodBets(null, period, dispersion, design, suspected)
         history = cells.with_sums(remembered(cells, bets.kind.profile, len(sample), design))
         fixed = prior = np.empty(self.fixed.shape)  # The plain eHL process has no fixed bets.

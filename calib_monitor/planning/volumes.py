@@ -164,10 +164,10 @@ def _usable(model: Model, numbers: pd.DataFrame) -> tuple[Sample, Ints]:
 
 def _condensed(sample: Sample, period: Ints) -> tuple[Sample, Ints]:
     """A row, without an outcome, for each period and narrow range of predictions."""
-    fine, index = tally(sample)
+    fine, (placed,) = tally(sample)
     cells, moved = Cells.empty(0).beside(fine, sample.family, RANGES)
     mean = np.clip(cells.sums[1] / cells.sums[0], cells.low, cells.high)
-    volume = np.bincount((period - period.min()) * len(cells) + moved[index], sample.volume)
+    volume = np.bincount((period - period.min()) * len(cells) + moved[placed.cell], sample.volume)
     used = np.flatnonzero(volume)
     number, cell = np.divmod(used, len(cells))
     rows = unchecked(sample.family, mean[cell], np.zeros(len(used)), volume[used].astype(float))

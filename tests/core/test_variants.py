@@ -22,7 +22,7 @@ SHIFTS = np.array([[0.01], [0.3], [2.0]])
 
 def factors(family, prediction, outcome, dispersion, sign, tolerance=0.0):
     sample = cc.Sample(family, [prediction], [outcome])
-    period = TalliedPeriod(sample, Cells.of_rows(sample), np.arange(1))
+    period = TalliedPeriod.of(sample, Cells.of_rows(sample), np.arange(1))
     null = Null(sample.family, tolerance, "both")
     with np.errstate(all="ignore"):
         bets = row_bets(null, period, DispersionEstimate(dispersion), BOOK)

@@ -26,7 +26,7 @@ def bets_on(sample, tolerance, cell_size=1):
     lines = sample.volume * np.array([np.ones(len(sample)), sample.prediction, sample.outcome])
     sums = lines.reshape(3, -1, cell_size).sum(axis=2)
     cells = Cells(0.0, by_cell.min(axis=1), by_cell.max(axis=1), sums)
-    period = TalliedPeriod(sample, cells, np.arange(len(sample)) // cell_size)
+    period = TalliedPeriod.of(sample, cells, np.arange(len(sample)) // cell_size)
     return row_bets(
         Null(sample.family, tolerance, "both"), period, DispersionEstimate(sample.dispersion), BOOK
     )

@@ -35,7 +35,7 @@ def factor_table(null, prediction, volume, counts, dispersion=1.0):
     sample = Sample(null.family, prediction, [0, 0], exposure=volume)
     cells = Cells(0.0, prediction, prediction, np.array([volume, volume * prediction, [0, 0]]))
     with np.errstate(all="ignore"):
-        bets = TotalBets(null, TalliedPeriod(sample, cells, np.arange(2)), dispersion, BOOK)
+        bets = TotalBets(null, TalliedPeriod.of(sample, cells, np.arange(2)), dispersion, BOOK)
         bets.actual = np.array(list(itertools.product(counts, repeat=2)))[:, None, :]
         table = np.exp(bets.settle(SHIFTS))
     return table.reshape(len(counts), len(counts), -1)
