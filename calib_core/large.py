@@ -40,9 +40,16 @@ def blocks_of(sample: AnySample) -> Blocks[Sample]:
 
 
 def sample_of(blocks: Blocks[Sample]) -> AnySample:
-    if isinstance(blocks, InMemory) and len(blocks) == 1:
+    if len(blocks) == 1:
         return next(iter(blocks))
     return gathered(LargeSample(blocks), FEW_ROWS)
+
+
+def own_variance(sample: AnySample) -> float:
+    """Of the total outcome, for independent rows with φ = 1."""
+    return blocks_of(sample).sum(
+        lambda x: float(np.sum(x.volume * x.family.variance(x.prediction)))
+    )
 
 
 def gathered(sample: AnySample, most: int) -> AnySample:

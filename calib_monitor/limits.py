@@ -11,6 +11,10 @@ AUDIT_ROWS = 2_000_000
 #: A larger period is read in blocks of about this many rows.
 BLOCK_ROWS = 1_000_000
 PERIOD_ROWS = 100_000_000
+#: Of one period. An early warning holds all rows that have events.
+EVENT_ROWS = 20_000_000
+#: Of the rows that a large period sets aside, so many are named. The others are counted.
+LISTED_ROWS = 500_000
 #: In a file that is read whole.
 FILE_ROWS = 20_000_000
 #: In a file that a monitor reads in pieces.

@@ -3,6 +3,7 @@
 import mmap
 import pickle
 import tempfile
+import threading
 import weakref
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -26,6 +27,7 @@ class Shelf:
 
     def __init__(self) -> None:
         self._file = tempfile.SpooledTemporaryFile(_SPOOLED_BYTES)  # noqa: SIM115 (See below.)
+        self._turn = threading.Lock()
         weakref.finalize(self, _discard, self._file)
 
     def put(self, thing: R) -> Callable[[], R]:
@@ -33,7 +35,7 @@ class Shelf:
         arrays: list[pickle.PickleBuffer] = []
         head = pickle.dumps(thing, 5, buffer_callback=arrays.append)
         spans = []
-        with _room():
+        with _room(), self._turn:
             end = self._file.seek(0, 2)
             for part in (memoryview(head), *(array.raw() for array in arrays)):
                 start = end + self._file.write(bytes(-end % _ALIGNED))
@@ -46,8 +48,9 @@ class Shelf:
     def _fetch(self, spans: Sequence[tuple[int, int]]) -> Any:
         first, end = spans[0][0], spans[-1][1]
         if end - first < _MAPPED_BYTES:
-            self._file.seek(first)
-            view = memoryview(bytearray(self._file.read(end - first)))
+            with self._turn:
+                self._file.seek(first)
+                view = memoryview(bytearray(self._file.read(end - first)))
         else:
             first -= first % mmap.ALLOCATIONGRANULARITY
             how = {"access": mmap.ACCESS_COPY, "offset": first}

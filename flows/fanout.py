@@ -16,7 +16,7 @@ from calib_monitor.secrets import presentable
 from calib_monitor.store import store_url
 from flows.tasks import Run
 
-#: Each monitor under way holds a period in memory.
+#: Each monitor under way holds a block of rows in memory.
 MOST_THREADS = 4
 #: How long an alert waits for the audits, to share a message with them.
 SLOW_SECONDS: float = 300

@@ -1,7 +1,7 @@
 """The flow's tasks. They take a path and names, since Prefect keeps its inputs in clear."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any
@@ -16,7 +16,9 @@ from calib_monitor.alerts import outbox
 from calib_monitor.alerts.lifecycle import StoredAlert
 from calib_monitor.config import Config, load_config
 from calib_monitor.errors import TransientError
+from calib_monitor.quality.look import Spread
 from calib_monitor.secrets import presentable
+from flows.workers import spreading
 
 RETRY_SECONDS: list[float] = [1, 3, 9]
 
@@ -31,6 +33,9 @@ class Run:
     @property
     def config(self) -> Config:
         return load_config(self.config_path)
+
+    def spreading(self) -> AbstractContextManager[Spread | None]:
+        return spreading() if self.config.dask else nullcontext()
 
     def moment(self, name: str) -> datetime:
         """When the run is taken to happen. Never the future, whose outcomes are not all in."""
@@ -62,14 +67,14 @@ def _without_secrets() -> Iterator[None]:
 
 @task(task_run_name="{name}: evidence", **_RETRIED)
 def advance(run: Run, name: str) -> dict[str, CalibwatchError]:
-    with _without_secrets():
-        return steps.advance(run.config, name, run.moment(name))
+    with _without_secrets(), run.spreading() as spread:
+        return steps.advance(run.config, name, run.moment(name), spread)
 
 
 @task(task_run_name="{name}: audit", **_RETRIED)
 def audit(run: Run, name: str) -> dict[str, CalibwatchError]:
-    with _without_secrets():
-        return steps.audit_window(run.config, name)
+    with _without_secrets(), run.spreading() as spread:
+        return steps.audit_window(run.config, name, spread)
 
 
 @task(task_run_name="record the run", **_ONCE)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from calib_core.arrays import Floats
+from calib_core.blocks import InMemory
 from calib_monitor.quality.recording import MOST_YEARS, exposure_lead, sampled_share
 
 #: Counts of which so many should have been above 1, and none is, are yes or no.
@@ -26,7 +27,7 @@ def yes_or_no_settings(values: dict[str, Floats]) -> dict[str, object]:
     known = np.logical_and.reduce([np.isfinite(column) for column in values.values()])
     event = values["outcome"][known] > 0
     if is_part_year(values, told=True):
-        shorter = exposure_lead(values["exposure"][known], event) < 0
+        shorter = exposure_lead(InMemory((values["exposure"][known], event))) < 0
         return {"exposure_until": "event" if shorter else "end"}
     share = sampled_share(values["weight"][known], event) if "weight" in values else None
     return {"sampled": share} if share else {}

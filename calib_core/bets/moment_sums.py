@@ -1,12 +1,11 @@
 """Each cell's sum of the moment bets' log factors, without a logarithm for each row and bet."""
 
 import math
-from functools import cache
-from typing import Any
 
 import numpy as np
 
 from calib_core.arrays import Floats, Ints
+from calib_core.compiled import kernel
 
 #: So many factors are multiplied before their logarithm is taken, if none exceeds the next.
 BLOCK = 32
@@ -25,19 +24,11 @@ def upward_sums(
     Stakes above `bold` take the squared form, which relies on the variance.
     """
     by_cell = np.array(shifts.T, order="C")
-    sums: Floats = _compiled(_upward_sums)(
-        by_cell, by_cell.max(axis=1), np.array(cell), precision, excess, most, bold
-    )
+    sums = _upward_sums(by_cell, by_cell.max(axis=1), np.array(cell), precision, excess, most, bold)
     return sums.T
 
 
-@cache
-def _compiled(function: Any) -> Any:
-    from calib_core.compiled import kernel  # Numba is slow to import, and counts do not need it.
-
-    return kernel(function)
-
-
+@kernel
 def _upward_sums(
     shifts: Floats,
     largest: Floats,
@@ -80,6 +71,7 @@ def _upward_sums(
     return sums + np.log(products)
 
 
+@kernel
 def _power_sums(index: Ints, middle: Floats, precision: Floats, cost: Floats) -> Floats:
     sums = np.zeros((len(middle), TERMS + 1))
     for row, at in enumerate(index):
@@ -108,7 +100,7 @@ class DownwardSums:
         used = np.flatnonzero(counts)
         index = (np.cumsum(counts > 0) - 1)[key]
         self._cell, self._middle = used // span, np.exp2((used % span + lowest) / BINS)
-        self._powers = _compiled(_power_sums)(index, self._middle, precision, cost).T
+        self._powers = _power_sums(index, self._middle, precision, cost).T
 
     def __call__(self, shifts: Floats) -> Floats:
         """By bet and cell."""

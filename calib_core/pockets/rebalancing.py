@@ -83,9 +83,13 @@ class Rebalancing:
         They differ only as far as the period's total is off. Under a correlation, whose ρ is an
         upper bound, a period's chances may also be steeper than the predictions.
         """
-        logits = blocks.kept(lambda x: (x.volume, scipy.special.logit(null.unrounded(x.prediction))))
+        logits = blocks.kept(
+            lambda x: (x.volume, scipy.special.logit(null.unrounded(x.prediction)))
+        )
         shift = _shift(logits, 1.0, total, scipy.special.expit)
-        probits = blocks.kept(lambda x: (x.volume, scipy.special.ndtri(null.unrounded(x.prediction))))
+        probits = blocks.kept(
+            lambda x: (x.volume, scipy.special.ndtri(null.unrounded(x.prediction)))
+        )
         slopes = {1.0, (1 - null.correlation) ** -0.5}
         ways = tuple((slope, _shift(probits, slope, total, scipy.special.ndtr)) for slope in slopes)
 
@@ -112,7 +116,10 @@ class Rebalancing:
         return volume * moved, volume * slack
 
     def _chances(self, mean: Floats) -> tuple[Floats, Floats]:
-        chance, probit = scipy.special.expit(scipy.special.logit(mean) + self.shift), scipy.special.ndtri(mean)
+        chance, probit = (
+            scipy.special.expit(scipy.special.logit(mean) + self.shift),
+            scipy.special.ndtri(mean),
+        )
         ways = [chance, np.minimum(mean * self.factor, 1)]
         ways += [scipy.special.ndtr(probit * slope + shift) for slope, shift in self.probits]
         slack = np.max(np.abs(np.array(ways) - chance), axis=0)

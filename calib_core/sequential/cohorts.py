@@ -8,9 +8,10 @@ from typing import Self
 import numpy as np
 
 from calib_core.arrays import Floats, Ints
-from calib_core.bets.cells import LARGEST_SUM, position, saturated
+from calib_core.bets.cells import LARGEST_SUM, Placed, extremes, position, saturated
 from calib_core.bets.clustering import FEWEST_ROWS, Clustering, Ranges
 from calib_core.bets.null import Null
+from calib_core.large import AnySample, blocks_of, own_variance
 from calib_core.sample import Sample
 from calib_core.sequential.envelope import Envelope
 
@@ -55,28 +56,30 @@ class CohortSums:
 
     @classmethod
     def of(
-        cls, null: Null, envelope: Envelope, sample: Sample, ages: range, *, watched: bool
+        cls, null: Null, envelope: Envelope, sample: AnySample, ages: range, *, watched: bool
     ) -> Self:
         """The sample's outcomes are not used."""
-        prediction, volume, keys = sample.prediction, sample.volume, _cells_of(sample)
-        used = np.bincount(keys - keys.min()) > 0
-        index = (np.cumsum(used) - 1)[keys - keys.min()]
-        low, high = np.full(used.sum(), np.inf), np.full(used.sum(), -np.inf)
-        np.minimum.at(low, index, prediction)
-        np.maximum.at(high, index, prediction)
-        means = _means(null, sample)
-        lines = (_hazards(means, envelope, age) for age in ages)
-        at_risk = [
-            [np.bincount(index, volume * line) for line in edges]
-            for edges in (lines if sample.family.counts_trials else [means])
-        ]
-        variance = float(volume @ sample.family.variance(prediction))
-        spread = variance / sample.expected if sample.expected > 0 else 1.0
+        keyed = blocks_of(sample).through(lambda own: Placed(own, _cells_of(own)))
+        keys = np.unique(np.concatenate(list(keyed.map(lambda own: np.unique(own.cell)))))
+        rows = keyed.through(lambda own: own._replace(cell=np.searchsorted(keys, own.cell)))
+        low, high = zip(*rows.map(lambda own: extremes(own, len(keys))), strict=True)
+
+        def at_risk(block: Placed) -> Floats:
+            means, volume = _means(null, block.sample), block.sample.volume
+            lines = (_hazards(means, envelope, age) for age in ages)
+            return np.array(
+                [
+                    [np.bincount(block.cell, volume * line, len(keys)) for line in edges]
+                    for edges in (lines if null.family.counts_trials else [means])
+                ]
+            )
+
+        spread = own_variance(sample) / sample.expected if sample.expected > 0 else 1.0
         return cls(
-            tuple((np.flatnonzero(used) + keys.min()).tolist()),
-            low,
-            high,
-            saturated(np.array(at_risk)),
+            tuple(keys.tolist()),
+            np.min(low, axis=0),
+            np.max(high, axis=0),
+            saturated(rows.sum(at_risk)),
             ages.start,
             sample.expected,
             min(max(spread, 1.0), LARGEST_SUM),

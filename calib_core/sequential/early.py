@@ -14,6 +14,7 @@ from calib_core.bets.factors import LARGEST_LOG, log_sum
 from calib_core.bets.null import Direction, Null
 from calib_core.errors import InputError
 from calib_core.families import Family, Poisson, as_family
+from calib_core.large import AnySample
 from calib_core.sample import Dispersion, Sample
 from calib_core.sequential.cohorts import Cohort, CohortSums, Slice
 from calib_core.sequential.diagnosis import Diagnosis, Timeline
@@ -155,7 +156,7 @@ def as_early_family(family: str | Family) -> Family:
 class CohortWarning(EarlyWarning):
     """For a caller that reads each cohort once, and cuts it into all of its ages."""
 
-    def summed(self, sample: Sample, ages: range) -> CohortSums:
+    def summed(self, sample: AnySample, ages: range) -> CohortSums:
         return self._state.summed(sample, ages)
 
     def cohort(self, sums: CohortSums, rows: Sample) -> Cohort:

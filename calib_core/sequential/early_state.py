@@ -13,6 +13,7 @@ from calib_core.bets.clustering import Clustering
 from calib_core.bets.design import EARLY
 from calib_core.bets.dispersion import clustered_bound
 from calib_core.bets.factors import log_sum
+from calib_core.large import AnySample
 from calib_core.sample import Sample, unchecked
 from calib_core.sequential.cohorts import CELL_WIDTH, Cohort, CohortSums, Slice
 from calib_core.sequential.early_bets import CalendarSums, Starts, by_start
@@ -88,7 +89,7 @@ class EarlyState:
         settings = self.settings
         return settings.design.unstaked(settings.horizon, self.played, opened=self.played > 0)
 
-    def summed(self, sample: Sample, ages: range) -> CohortSums:
+    def summed(self, sample: AnySample, ages: range) -> CohortSums:
         null, watched = self.settings.null, _watches(self.settings)
         return CohortSums.of(null, self.envelope, sample, ages, watched=watched)
 

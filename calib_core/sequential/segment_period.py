@@ -102,7 +102,8 @@ def sorted_out(
     grouped = period.through(lambda x: (x.sample, {n: own.rows(x) for n, own in columns.items()}))
 
     def summed(block: _Grouped) -> dict[_Key, Floats]:
-        values, found = lines(block[0]), {}
+        values = lines(block[0])
+        found: dict[_Key, Floats] = {}
         for column, levels in block[1].items():
             sums = level_sums(values, list(levels.values()))
             found |= {(column, level): own for level, own in zip(levels, sums, strict=True)}

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from calib_core.compiled import Progress
+from calib_core.large import whole
 from calib_core.sample import Sample, pool
 from calib_monitor.backtest.early import EarlyTrial, replay_file
 from calib_monitor.backtest.history import History, Suggestions
@@ -192,7 +193,7 @@ def check_file(
     auditor.progress = progress
     list(feed.batches())
     assert auditor.audit is not None
-    sample = pool([Turn(*part).sample(monitor) for part in scored.by_period()])
+    sample = pool([whole(Turn(*part).sample(monitor)) for part in scored.by_period()])
     refuted = monitor.null.refuted_by(sample).any() or not monitor.precision
     levels = by_segment.levels if by_segment else []
     return CheckResult(

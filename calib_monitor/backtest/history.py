@@ -11,6 +11,7 @@ from calib_core.bets.covariance import common_variance
 from calib_core.bets.design import BOOK
 from calib_core.bets.dispersion import DispersionEstimate
 from calib_core.bets.null import CORRELATIONS, SHOCKS, Null
+from calib_core.large import AnySample, blocks_of, own_variance
 from calib_core.ranking import canonical_order
 from calib_core.sample import Sample, is_assumed, resolve_dispersion
 from calib_monitor.backtest.amounts import Amounts
@@ -42,7 +43,7 @@ class Suggestions:
 
 
 class History:
-    """Each period's totals, and the rows of the latest alone."""
+    """Each period's totals, and one block of the latest's rows."""
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -58,14 +59,13 @@ class History:
     def __len__(self) -> int:
         return len(self._totals)
 
-    def add(self, period: Period, sample: Sample) -> None:
+    def add(self, period: Period, sample: AnySample) -> None:
         sample = in_season(sample, self.model, period)
         with np.errstate(all="ignore"):
             self._estimate = self._estimate.after(sample, BOOK)
-        variance = float(sample.volume @ sample.family.variance(sample.prediction))
-        self._totals[period] = sample.actual, sample.expected, variance
-        self._latest = sample
-        self._amounts.add(sample)
+        self._totals[period] = sample.actual, sample.expected, own_variance(sample)
+        self._latest = next(iter(blocks_of(sample)))
+        self._amounts.add(self._latest)
 
     def hints(self, *, has_volume: bool) -> tuple[str, ...]:
         return unit_hints(self._latest, has_volume=has_volume) if self._latest else ()

@@ -13,8 +13,10 @@ from calib_core.curves.line import fit_line
 from calib_core.errors import NotDefinedError
 from calib_core.families import Family
 from calib_core.sample import Sample, pool
+from calib_monitor import limits
 from calib_monitor.config import Monitor
 from calib_monitor.detectors.base import Turn
+from calib_monitor.detectors.lottery import Lottery
 
 #: The shifts are fitted in turn, until none moves by more than this.
 SETTLED = 1e-6
@@ -30,11 +32,10 @@ class FeaturedRows:
 
     @classmethod
     def of(cls, turn: Turn, monitor: Monitor) -> Self:
-        labels = turn.inspection.labels
-        columns = {name: labels[name].reset_index(drop=True) for name in sorted(monitor.features)}
-        return cls(
-            turn.sample(monitor), pd.DataFrame(columns, pd.RangeIndex(turn.inspection.kept.size))
-        )
+        lottery = Lottery(monitor, limits.PERIOD_ROWS, sorted(monitor.features))
+        lottery.add(turn)
+        (rows,) = lottery.release()
+        return cls(rows.sample, rows.labels)
 
     @classmethod
     def pooled(cls, parts: Sequence[Self]) -> Self:

@@ -248,7 +248,7 @@ def _remarks(table: Table, monitor: FileMonitor, inspection: Inspection) -> list
         remarks.append(f"Rows without a claim were left out: {inspection.without_claims:,}.")
     if inspection.in_default:
         remarks.append(f"Accounts already in default were left out: {inspection.in_default:,}.")
-    if netted := len(inspection.netted):
+    if netted := inspection.netted:
         remarks.append(f"Cancellations were netted with their policy's other rows: {netted:,}.")
     if monitor.distribution.takes_volume and not {"exposure", "weight"} & set(
         monitor.columns.numbers

@@ -21,7 +21,7 @@ from calib_monitor.planning.volumes import of_monitor
 from calib_monitor.quality import outcome_labels
 from calib_monitor.quality.causes import Cause, Hold
 from calib_monitor.quality.expectations import load_expectations
-from calib_monitor.quality.inspection import Inspection
+from calib_monitor.quality.inspection import Checked
 from calib_monitor.quality.look import Look, steadily
 from calib_monitor.quality.recording import zeros_explain
 from calib_monitor.quality.screen import Screen, as_key
@@ -190,7 +190,7 @@ class TriedPeriods(ClosedPeriods):
     def undated_hold(self) -> None:
         return None
 
-    def holds(self, period: Period, inspection: Inspection) -> Iterator[Hold]:
+    def holds(self, period: Period, inspection: Checked) -> Iterator[Hold]:
         unfit = self.doubts(period, self.screen.unfit(inspection, period))
         sample, hold = inspection.sample, next(unfit, None)
         if sample and not hold:
@@ -207,12 +207,12 @@ class TriedPeriods(ClosedPeriods):
             rows=inspection.rows,
             actual=sample.actual if sample else 0.0,
             expected=sample.expected * season if sample else 0.0,
-            set_aside=len(inspection.set_aside),
+            set_aside=inspection.bad,
             without_claims=inspection.without_claims,
             without_exposure=inspection.without_exposure,
             examples=inspection.set_aside[:EXAMPLES],
             hints=inspection.hints,
-            netted=len(inspection.netted),
+            netted=inspection.netted,
             in_default=inspection.in_default,
             hold=hold,
         )

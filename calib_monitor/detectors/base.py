@@ -2,16 +2,18 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import ClassVar, Generic, Literal, TypeVar
+from typing import Any, ClassVar, Generic, Literal, TypeVar, cast
 
 from sqlalchemy import Connection
 
-from calib_core.sample import Sample
+from calib_core.blocks import Blocks
+from calib_core.columns import Labelled
+from calib_core.large import AnySample
 from calib_monitor.config import Model, Monitor
-from calib_monitor.detectors.seasons import in_season
+from calib_monitor.detectors.seasons import in_season, seasoning
 from calib_monitor.notices import Notice
 from calib_monitor.periods import Period
-from calib_monitor.quality.inspection import Inspection
+from calib_monitor.quality.inspection import Checked
 from calib_monitor.quality.look import Look
 from calib_monitor.sources.base import Rows, Totals
 from calib_monitor.store.epochs import Epoch
@@ -22,11 +24,11 @@ class Turn:
     """One period that has passed the gate. The detectors meet it in their listed order."""
 
     period: Period
-    inspection: Inspection
+    inspection: Checked
     #: Of its rows as they were read, bad ones included.
     totals: Totals = field(default_factory=Totals)
     #: Those of its batch, among which it has this position.
-    rows: Rows | None = None
+    rows: Blocks[Rows] | None = None
     position: int = 0
     #: The whole book's evidence after it: whether that has raised its alert, and is approximate.
     log_e: float = 0.0
@@ -35,7 +37,13 @@ class Turn:
     #: That alert, if this period raises it.
     drift_notice: Notice | None = None
 
-    def sample(self, model: Model) -> Sample:
+    def labelled(self, model: Model) -> Blocks[Labelled]:
+        season = seasoning(model, self.period)
+        return self.inspection.blocks.through(
+            lambda own: Labelled(season(own.tested), cast(Any, own.labels), own.amount)
+        )
+
+    def sample(self, model: Model) -> AnySample:
         assert self.inspection.sample is not None
         return in_season(self.inspection.sample, model, self.period)
 

@@ -1,10 +1,12 @@
 """Predictions times their season's factor, as every test takes them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import timedelta
+from functools import partial
 
 import numpy as np
 
+from calib_core.large import AnySample, blocks_of, sample_of
 from calib_core.sample import Sample
 from calib_monitor.config import Model
 from calib_monitor.periods import Period
@@ -18,10 +20,21 @@ def season_factor(seasons: Sequence[float], period: Period) -> float:
     return float(np.mean([seasons[(day.month - 1) * len(seasons) // 12] for day in days]))
 
 
-def in_season(sample: Sample, model: Model, period: Period) -> Sample:
+def in_season(sample: AnySample, model: Model, period: Period) -> AnySample:
     if not model.seasons:
         return sample
-    prediction = sample.prediction * season_factor(model.seasons, period)
+    return sample_of(blocks_of(sample).through(seasoning(model, period)))
+
+
+def seasoning(model: Model, period: Period) -> Callable[[Sample], Sample]:
+    """The same for one block."""
+    if not model.seasons:
+        return lambda sample: sample
+    return partial(_scaled, season_factor(model.seasons, period))
+
+
+def _scaled(factor: float, sample: Sample) -> Sample:
+    prediction = sample.prediction * factor
     # A season takes a probability at most half-way to 1, and so makes none certain.
     ceiling = sample.prediction / 2 + sample.family.prediction_range.high / 2
     return sample.with_prediction(np.minimum(prediction, ceiling))

@@ -16,7 +16,7 @@ from calib_monitor.periods import Duration, Period
 from calib_monitor.quality import outcome_labels as labels
 from calib_monitor.quality.causes import Cause, Hold
 from calib_monitor.quality.decisions import Held, Seen
-from calib_monitor.quality.inspection import Inspection
+from calib_monitor.quality.inspection import Checked
 from calib_monitor.quality.look import Look
 from calib_monitor.quality.maturity import develops
 from calib_monitor.quality.recording import payments_hold
@@ -94,7 +94,7 @@ class ClosedPeriods(Feed):
         self._note_labels()
         yield (batch := Batch(compared=self._compared(), held=self.undated_hold()))
         if self.due and self.counted and self.screen.looks_back and not batch.held:
-            self.screen.recall(self.look.source.read([max(self.counted)]))
+            self.screen.recall(self.look.source, last := max(self.counted), self.counted[last].rows)
         for periods in () if batch.held else batches(self.due, self.survey.totals):
             yield (batch := self._take(periods))
             if batch.held:
@@ -102,7 +102,7 @@ class ClosedPeriods(Feed):
         self.finish()
         yield Batch(passed=date.min if batch.held else self.look.last_closed.end)
 
-    def holds(self, period: Period, inspection: Inspection) -> Iterator[Hold]:
+    def holds(self, period: Period, inspection: Checked) -> Iterator[Hold]:
         yield from self.screen.unfit(inspection, period)
         yield from self.screen.failed_assumptions(inspection, period)
 

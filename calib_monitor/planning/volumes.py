@@ -24,7 +24,7 @@ from calib_monitor.files import read_table
 from calib_monitor.periods import PERIODS_A_YEAR, Calendar, Period
 from calib_monitor.quality.preparation import prepare, tested_means, tested_volumes
 from calib_monitor.sources.base import Rows, Source, Totals
-from calib_monitor.sources.batches import batches
+from calib_monitor.sources.blocks import read_blocks
 from calib_monitor.sources.file_rows import divide, rows_of
 
 #: A drift is taken to begin after so many years of watching. Earlier, it shows sooner.
@@ -50,7 +50,7 @@ def of_monitor(
     calendar = monitor.calendar
     chosen, complete = _latest_year(list(totals), monitor, calendar, as_of)
     large = sum(totals[period].rows for period in chosen) > MOST_ROWS
-    read = (_numbered(source.read(batch), batch) for batch in batches(chosen, totals))
+    read = (_numbered(rows, batch) for batch, rows in read_blocks(source, chosen, totals))
     parts = read if large else [pd.concat(read)]
     found = _volumes(monitor, calendar, parts, chosen, complete=complete, condense=large)
     if monitor.early is None or monitor.settles:

@@ -28,6 +28,8 @@ class Verdict:
     observed: object = None
     #: Why it could not be checked.
     error: str | None = None
+    #: The rows that it judged, if it judges rows. Most expectations pass over missing values.
+    judged: int = 0
 
 
 @cache
@@ -85,4 +87,6 @@ def _verdict(result: Any) -> Verdict:
             return Verdict(met=False, error=str(record["exception_message"]))
     rows = result.result.get("unexpected_index_list")
     unexpected = None if rows is None else np.array(rows, dtype=np.int64)
-    return Verdict(bool(result.success), unexpected, result.result.get("observed_value"))
+    found = result.result
+    judged = (found.get("element_count") or 0) - (found.get("missing_count") or 0)
+    return Verdict(bool(result.success), unexpected, found.get("observed_value"), judged=judged)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from calib_core.arrays import Ints
@@ -42,7 +43,26 @@ class OwnExpectation:
     @property
     def row_by_row(self) -> bool:
         """Whether it can be checked on several periods at once."""
-        return self.sets_aside and not any(word in self.config.type for word in _RELATIVE)
+        return self.sets_aside and not self._is_relative
+
+    @property
+    def share_allowed(self) -> bool:
+        """Whether it judges each row alone, and allows some to be unexpected."""
+        return getattr(self.loaded, "mostly", 1) < 1 and not self._is_relative
+
+    @property
+    def _is_relative(self) -> bool:
+        return any(word in self.config.type for word in _RELATIVE)
+
+    def verdict(self, frame: pd.DataFrame) -> checker.Verdict:
+        return verdicts([self], frame)[0]
+
+    def of_parts(self, parts: Sequence[checker.Verdict]) -> checker.Verdict:
+        """For one that has a `share_allowed`, the verdict on all rows from those on their parts."""
+        rows = np.concatenate([x.unexpected for x in parts if x.unexpected is not None])
+        judged = sum(part.judged for part in parts)
+        met = not judged or (judged - len(rows)) / judged >= self.loaded.mostly
+        return checker.Verdict(met, rows, judged=judged)
 
     def bound_to(self, columns: dict[str, Any]) -> Any:
         """The expectation on these columns. Where it compares text with numbers or dates, as
@@ -73,6 +93,12 @@ class OwnExpectation:
         found = verdict.observed
         shown = f"{found:.6g}" if isinstance(found, float) else str(found)[:200]
         return f"{self.title} failed: it found {shown}"
+
+
+def verdicts(own: Sequence[OwnExpectation], frame: pd.DataFrame) -> list[checker.Verdict]:
+    columns: dict[str, Any] = {str(name): column for name, column in frame.items()}
+    expectations = [one.bound_to(columns) for one in own]
+    return checker.validate(pd.DataFrame(columns, frame.index, copy=False), expectations)
 
 
 def load_expectations(configs: Sequence[Expectation]) -> list[OwnExpectation]:

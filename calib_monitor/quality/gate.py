@@ -1,7 +1,7 @@
 """Sorting the rows of a batch of periods into those that are kept and those set aside."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -15,9 +15,9 @@ from calib_monitor.errors import OperationalError
 from calib_monitor.limits import LARGEST
 from calib_monitor.periods import Period
 from calib_monitor.quality import checker
-from calib_monitor.quality.expectations import OwnExpectation, load_expectations
+from calib_monitor.quality.expectations import OwnExpectation, load_expectations, verdicts
 from calib_monitor.quality.hints import are_percentages, find_hints, label_hint
-from calib_monitor.quality.inspection import Beyond, Inspection
+from calib_monitor.quality.inspection import EXAMPLES, Beyond, Inspection
 from calib_monitor.quality.preparation import prepare, tested_means, tested_volumes
 from calib_monitor.quality.rules import (
     Check,
@@ -40,6 +40,8 @@ def inspect_periods(rows: Rows, periods: Sequence[Period], monitor: Monitor) -> 
 
 def split_by_period(position: Ints, periods: int) -> list[Ints]:
     """The rows of each period, given each row's period."""
+    if periods == 1:
+        return [np.arange(len(position))]
     ends = np.cumsum(np.bincount(position, minlength=periods))
     return np.split(np.argsort(position, kind="stable"), ends)[:-1]
 
@@ -51,14 +53,18 @@ def inspect_rows(
     expectations: Sequence[Expectation] = (),
     name: str = "",
     members: Ints | None = None,
+    unexpected: Sequence[tuple[Expectation, Ints]] = (),
 ) -> Inspection:
     """All rows, or the `members`, as one sample.
 
-    `name` says whose they are, in the text of failed expectations.
+    `name` says whose they are, in the text of failed expectations. `unexpected` has the rows
+    that other expectations have found, in a period of which these are a block.
 
     An id may recur, as a renewed policy does, if `rows.period` tells its rows apart.
     """
     gate = _Gate(rows, model, expectations)
+    for config, found in unexpected:
+        gate.applied(load_expectations([config])[0], checker.Verdict(False, found))
     members = np.arange(len(rows.numbers)) if members is None else members
     return gate.inspect(members, f"{name}: " if name else "")
 
@@ -88,18 +94,15 @@ class _Gate:
             self._check_batch()
 
     def _check_batch(self) -> None:
-        columns = _by_name(self._rows.extra)
         own = [one for one in self._by_period if one.row_by_row]
-        expectations = [one.bound_to(columns) for one in own]
         checks = [*self._id_checks(), *self._value_checks()]
         # The library takes seconds to load, and seconds for a million rows.
         checks = [check for check in checks if check.suspects.any()]
         if checks:
             self._apply(checks)
-        verdicts = checker.validate(pd.DataFrame(columns, copy=False), expectations) if own else []
-        for one, verdict in zip(own, verdicts, strict=True):
+        for one, verdict in zip(own, verdicts(own, self._rows.extra) if own else (), strict=True):
             # One that fails to run is tried on each period, so that it holds only those at fault.
-            if self._applied(one, verdict):
+            if self.applied(one, verdict):
                 self._by_period.remove(one)
 
     def _apply(self, checks: Sequence[Check]) -> None:
@@ -126,7 +129,7 @@ class _Gate:
             self._of_range = {rule.title for rule in rules if rule.of_outcome}
         return [rule.check(self._left_out, self._rows.unreadable) for rule in rules]
 
-    def _applied(self, own: OwnExpectation, verdict: checker.Verdict) -> bool:
+    def applied(self, own: OwnExpectation, verdict: checker.Verdict) -> bool:
         """Set aside the rows that the verdict names, if it is of that kind."""
         if not own.sets_aside or verdict.unexpected is None:
             return False
@@ -142,13 +145,11 @@ class _Gate:
     def _check_period(self, members: Ints) -> list[str]:
         if not (self._by_period and len(members)):
             return []
-        columns = _by_name(self._rows.extra.iloc[members].infer_objects())
-        expectations = [own.bound_to(columns) for own in self._by_period]
-        verdicts = checker.validate(pd.DataFrame(columns, pd.Index(members)), expectations)
+        found = verdicts(self._by_period, self._rows.extra.iloc[members].infer_objects())
         return [
             own.failure(verdict)
-            for own, verdict in zip(self._by_period, verdicts, strict=True)
-            if not (self._applied(own, verdict) or verdict.met)
+            for own, verdict in zip(self._by_period, found, strict=True)
+            if not (self.applied(own, verdict) or verdict.met)
         ]
 
     def inspect(self, members: Ints, prefix: str = "") -> Inspection:
@@ -165,22 +166,24 @@ class _Gate:
             rows=len(members),
             sample=sample,
             kept=kept,
-            labels={name: column.iloc[kept] for name, column in self._labels.items()},
+            labels={name: _at(column, kept) for name, column in self._labels.items()},
             amount=self._numbers["amount"][kept] if "amount" in self._numbers else None,
             challenger=None if self._challenger is None else self._means(self._challenger, kept),
             set_aside=self._bad_rows(bad),
-            broken=dict(sorted(rules.items(), key=lambda item: (-item[1], item[0]))),
+            broken=commonest_first(rules),
             ids=self._rows.ids,
             positions=self._rows.period,
             unique=bool(len(self._rows.ids.columns)),
             without_claims=int(prepared.without_claims[silent].sum()),
             without_exposure=int(prepared.without_exposure[silent].sum()),
             in_default=int(prepared.in_default[silent].sum()),
-            netted=netted,
+            netted=len(netted),
+            netted_into=netted,
+            events=self._rows.events,
             given=self._given(kept),
             beyond=self._beyond(bad, len(members)),
             nil_expected=self._expected(silent[prepared.without_claims[silent]]),
-            impossible_ids=tuple(sorted(impossible, key=_natural)),
+            impossible_ids=tuple(sorted(impossible, key=natural)),
             failed=tuple(prefix + failure for failure in failed),
             hints=self._hints(members) if len(bad) else (),
         )
@@ -218,9 +221,8 @@ class _Gate:
         ):
             return Beyond()
         weight = self._numbers["weight"][found] if "weight" in self._numbers else 1
-        return Beyond(
-            self._bad_rows(found), float(np.sum(weight * outcome[found])), self._expected(found)
-        )
+        actual = float(np.sum(weight * outcome[found]))
+        return Beyond(len(found), self._bad_rows(found)[:EXAMPLES], actual, self._expected(found))
 
     def _expected(self, rows: Ints) -> float:
         volumes = (countable(v[rows]) for v in tested_volumes(self._numbers, self._model).values())
@@ -236,7 +238,7 @@ class _Gate:
     def _bad_rows(self, rows: Ints) -> tuple[BadRow, ...]:
         reasons = (self._faults[row][1] for row in rows.tolist())
         found = map(BadRow, self._names(rows), reasons)
-        return tuple(sorted(found, key=lambda bad: (_natural(bad.id), bad.reason)))
+        return tuple(sorted(found, key=bad_order))
 
     def _names(self, rows: Ints) -> list[str]:
         if not len(rows):
@@ -254,6 +256,19 @@ def _by_name(frame: pd.DataFrame) -> dict[str, Any]:
     return {str(name): column for name, column in frame.items()}
 
 
-def _natural(name: str) -> tuple[int, str]:
+def _at(column: "pd.Series[str]", rows: Ints) -> "pd.Series[str]":
+    """The rows rise, so as many as there are need no copy."""
+    return column if len(rows) == len(column) else column.iloc[rows]
+
+
+def commonest_first(rules: Mapping[str, int]) -> dict[str, int]:
+    return dict(sorted(rules.items(), key=lambda item: (-item[1], item[0])))
+
+
+def bad_order(row: BadRow) -> tuple[tuple[int, str], str]:
+    return natural(row.id), row.reason
+
+
+def natural(name: str) -> tuple[int, str]:
     """An order in which 9 comes before 10."""
     return len(name), name

@@ -8,7 +8,7 @@ import pandas as pd
 from calib_core.arrays import Bools, Floats, Ints
 from calib_core.credit.reversal import looks_reversed
 from calib_core.families import Family
-from calib_core.sample import Sample
+from calib_core.large import AnySample, blocks_of
 from calib_monitor.quality.outcome_labels import need_event
 from calib_monitor.sources.base import OUTCOME_LABELS
 
@@ -46,14 +46,14 @@ def label_hint(text: "pd.Series[str] | None", members: Ints) -> str:
     return need_event({str(label): int(rows) for label, rows in labels.items()})
 
 
-def unit_hints(sample: Sample, *, has_volume: bool) -> tuple[str, ...]:
-    """Guesses at why sound rows are off by far more than a model is."""
-    if looks_reversed(sample):
+def unit_hints(sample: AnySample, *, has_volume: bool) -> tuple[str, ...]:
+    """Guesses at why sound rows are off by far more than a model is. One block shows the shape."""
+    if looks_reversed(block := next(iter(blocks_of(sample)))):
         return (REVERSED,)
     telling = max(len(sample), sample.expected * sample.family.counts) >= 20
     if not telling or sample.actual <= 0 or sample.expected <= 0:
         return ()
-    times, typical = sample.expected / sample.actual, float(np.median(sample.volume))
+    times, typical = sample.expected / sample.actual, float(np.median(block.volume))
     for unit, length in {"days": 365, "weeks": 52, "months": 12}.items():
         fits = has_volume and not sample.family.counts_trials and 1 < typical <= 3 * length
         if fits and length / 2 < times < length * 2:

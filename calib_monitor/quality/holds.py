@@ -6,12 +6,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from calib_core.sample import Sample
+from calib_core.large import AnySample, blocks_of
 from calib_monitor.numbers import counted, format_total
 from calib_monitor.quality.causes import Cause, Hold
-from calib_monitor.quality.inspection import Inspection
+from calib_monitor.quality.inspection import EXAMPLES, Checked
 
-EXAMPLES = 5
 #: With so many events expected, a calibrated model sees none with chance e⁻²⁰, or 2 in 10⁹.
 MANY_EVENTS = 20
 #: Where nothing says how often claims occur, one row in a hundred is taken to have one.
@@ -21,7 +20,7 @@ SMALL_SHARE = 0.6
 
 
 def data_holds(
-    inspection: Inspection,
+    inspection: Checked,
     *,
     max_bad_share: float,
     recent_rows: Sequence[int],
@@ -47,7 +46,7 @@ def data_holds(
     if (
         complete
         and sample is not None
-        and not sample.outcome.any()
+        and not any(blocks_of(sample).map(lambda own: bool(own.outcome.any())))
         and _events(sample) >= MANY_EVENTS
     ):
         expected = format_total(sample.expected)
@@ -61,14 +60,17 @@ def data_holds(
         )
 
 
-def _bad_rows(inspection: Inspection, verdict: str) -> str:
-    bad, judged = inspection.set_aside, inspection.judged
+def _bad_rows(inspection: Checked, verdict: str) -> str:
+    bad, judged = inspection.bad, inspection.judged
     if not bad:
         return "There are no rows."
-    share = f"{100 * len(bad) / max(judged, 1):.3g}%"
-    lines = [f"Bad rows: {len(bad):,} of {judged:,} ({share}), {verdict}."]
+    share = f"{100 * bad / max(judged, 1):.3g}%"
+    lines = [f"Bad rows: {bad:,} of {judged:,} ({share}), {verdict}."]
     lines += [f"- {rule}: {counted(rows, 'row')}" for rule, rows in inspection.broken.items()]
-    lines += ["For example:", *(f"- {row.id}: {row.reason}" for row in bad[:EXAMPLES])]
+    lines += [
+        "For example:",
+        *(f"- {row.id}: {row.reason}" for row in inspection.set_aside[:EXAMPLES]),
+    ]
     return "\n".join([*lines, *inspection.hints])
 
 
@@ -80,16 +82,18 @@ def _no_events(finding: str) -> Hold:
     )
 
 
-def _events(sample: Sample) -> float:
+def _events(sample: AnySample) -> float:
     """About minus the log of the chance that a calibrated model sees no event."""
     family = sample.family
     if family.counts or not family.takes_dispersion:
         # Counts whose dispersion is unknown are allowed to come in pairs.
         return sample.expected / (sample.dispersion or 2)
+    rows = blocks_of(sample)
     if sample.dispersion is None:
-        return RARE * min(float(sample.volume.sum()), int(np.count_nonzero(sample.prediction)))
-    deviance = family.deviance(sample.outcome, sample.prediction)
-    return float(sample.volume @ deviance) / (2 * sample.dispersion)
+        sizes = rows.sum(lambda x: np.array([x.volume.sum(), np.count_nonzero(x.prediction)]))
+        return RARE * float(sizes.min())
+    deviance = rows.sum(lambda x: float(x.volume @ family.deviance(x.outcome, x.prediction)))
+    return deviance / (2 * sample.dispersion)
 
 
 def is_partial(rows: int, recent: Sequence[int]) -> bool:

@@ -1,6 +1,5 @@
 """One look at a source. Its rows count only if they are those that its survey showed."""
 
-import gc
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,21 +9,27 @@ from pathlib import Path
 from time import sleep
 from typing import Self, TypeVar
 
+from calib_core.blocks import Blocks
 from calib_monitor.config import Monitor
 from calib_monitor.errors import OperationalError, SourceChangedError, TransientError
 from calib_monitor.periods import Period
 from calib_monitor.quality.gate import inspect_periods
 from calib_monitor.quality.holds import is_partial
-from calib_monitor.quality.inspection import Inspection
+from calib_monitor.quality.inspection import Checked
+from calib_monitor.quality.large import inspect_blocks
 from calib_monitor.quality.screen import RECENT_PERIODS, Screen
+from calib_monitor.shelf import Shelved
 from calib_monitor.sources.base import Key, Rows, Source, Survey, Totals
-from calib_monitor.sources.batches import BATCH_ROWS, batches
+from calib_monitor.sources.batches import batches
+from calib_monitor.sources.blocks import read_batch
 from calib_monitor.sources.changes import require_match, require_no_loss
 from calib_monitor.sources.parts import Selection, Sources
 
 T = TypeVar("T")
 #: Seconds before each further look at a source that was changing.
 PAUSES = (1, 3, 6)
+#: Sends a large period's blocks to where they are to be worked on.
+Spread = Callable[[Shelved[Rows]], Blocks[Rows]]
 
 log = logging.getLogger("calibwatch")
 
@@ -43,6 +48,7 @@ class Look:
     retired: bool = False
     #: Of the survey that reaches furthest back.
     surveyed: Mapping[Period, Totals] | None = None
+    spread: Spread | None = None
     _since: Period | None = None
 
     @classmethod
@@ -93,26 +99,27 @@ class Look:
             return self.survey(since).totals
         return {p: sums for p, sums in self.surveyed.items() if since is None or p >= since}
 
-    def inspect(self, batch: Sequence[Period]) -> tuple[Rows, list[tuple[Inspection, Totals]]]:
+    def inspect(self, batch: Sequence[Period]) -> tuple[Blocks[Rows], list[tuple[Checked, Totals]]]:
         """The rows of these periods, and for each period the gate's findings and its totals."""
         totals = self.totals(batch[0])
-        if totals[batch[0]].rows > BATCH_ROWS:
-            gc.collect()  # Great Expectations leaves parts of the last period in reference cycles.
-        rows = self.source.read(batch)
-        read = rows.totals(len(batch))
-        for period, own in zip(batch, read, strict=True):
+        read = read_batch(self.source, batch, totals)
+        for period, own in zip(batch, read.totals, strict=True):
             require_match(period, totals[period], own)
-        return rows, list(zip(inspect_periods(rows, batch, self.monitor), read, strict=True))
+        found = self.gate(read.blocks, batch, self.monitor)
+        return read.blocks, list(zip(found, read.totals, strict=True))
 
-    def inspections(self, periods: Sequence[Period]) -> Iterator[tuple[Period, Inspection, Totals]]:
+    def gate(self, rows: Blocks[Rows], batch: Sequence[Period], monitor: Monitor) -> list[Checked]:
+        if not isinstance(rows, Shelved):
+            return [*inspect_periods(next(iter(rows)), batch, monitor)]
+        return [inspect_blocks(self.spread(rows) if self.spread else rows, monitor)]
+
+    def inspections(self, periods: Sequence[Period]) -> Iterator[tuple[Period, Checked, Totals]]:
         """Each period in turn, with one batch in memory at a time."""
         for batch in batches(periods, self.totals(periods[0]) if periods else {}):
             for period, found in zip(batch, self.inspect(batch)[1], strict=True):
                 yield period, *found
 
-    def counted_again(
-        self, counted: Mapping[Period, Totals]
-    ) -> Iterator[tuple[Period, Inspection]]:
+    def counted_again(self, counted: Mapping[Period, Totals]) -> Iterator[tuple[Period, Checked]]:
         """The store holds no rows, so they are read again, and pass the gate again."""
         present = [period for period in self.totals(min(counted)) if period <= max(counted)]
         screen = Screen(self.monitor, self.monitor.quality.max_bad_share)

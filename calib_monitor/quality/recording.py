@@ -1,16 +1,18 @@
 """Signs that the rows were recorded otherwise than the settings say, each with its cure."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from calib_core.arrays import Bools, Floats
+from calib_core.blocks import Blocks
 from calib_monitor.config import Model
 from calib_monitor.numbers import counted, format_ratio, format_total
 from calib_monitor.quality.causes import Cause, Hold, Spelling
-from calib_monitor.quality.inspection import Inspection
+from calib_monitor.quality.inspection import Checked
+from calib_monitor.quality.preparation import ROUNDING
 
-EXAMPLES = 5
 #: A longer exposure is money, or a number of trials.
 MOST_YEARS = 5
 #: Standard errors by which exposures must differ with the outcome to overrule a setting.
@@ -18,8 +20,11 @@ SURE = 5.0
 #: Predictions this near to 1 show that a 1 beside them may be the model's own.
 NEARLY_CERTAIN = 0.95
 
+#: One column's values, and which rows had an event.
+ByEvent = Blocks[tuple[Floats, Bools]]
 
-def out_of_range(inspection: Inspection, model: Model, spell: Spelling) -> Hold | None:
+
+def out_of_range(inspection: Checked, model: Model, spell: Spelling) -> Hold | None:
     """Such outcomes are real, and leaving them out would bias everything."""
     beyond, sample = inspection.beyond, inspection.sample
     if not beyond.rows:
@@ -28,9 +33,9 @@ def out_of_range(inspection: Inspection, model: Model, spell: Spelling) -> Hold 
     actual, expected = (sample.actual, sample.expected) if sample else (0.0, 0.0)
     whole = (actual + beyond.actual, expected + beyond.expected)
     lines = [
-        f"Outcomes outside the range of the {family.name} family: {len(beyond.rows):,} of "
+        f"Outcomes outside the range of the {family.name} family: {beyond.rows:,} of "
         f"{inspection.judged:,}. For example:",
-        *(f"- {row.id}: {row.reason}" for row in beyond.rows[:EXAMPLES]),
+        *(f"- {row.id}: {row.reason}" for row in beyond.examples),
         f"Leaving them out would move actual / expected from {_ratio(*whole)} to "
         f"{_ratio(actual, expected)}.",
         f"Set {spell('outcome_range', 'any')} to count them as they are. If the model predicts "
@@ -44,7 +49,7 @@ def _ratio(actual: float, expected: float) -> str:
     return f"{actual / expected:.3f}" if expected > 0 else format_ratio(actual, expected)
 
 
-def nil_sentence(inspection: Inspection, spell: Spelling) -> str:
+def nil_sentence(inspection: Checked, spell: Spelling) -> str:
     """Empty unless the zeros that a severity left out would explain why it runs high."""
     if (sample := inspection.sample) is None:
         return ""
@@ -66,17 +71,21 @@ def zeros_explain(actual: float, expected: float, zeros: float, spell: Spelling)
     )
 
 
-def misrecorded(inspection: Inspection, model: Model, spell: Spelling) -> Iterator[Hold]:
-    sample, given = inspection.sample, inspection.given
-    if not (sample and sample.family.counts and given):
+def misrecorded(inspection: Checked, model: Model, spell: Spelling) -> Iterator[Hold]:
+    sample, blocks = inspection.sample, inspection.blocks
+    if not (sample and sample.family.counts):
         return
-    event = sample.outcome > 0
-    if "weight" in given and np.isin(sample.outcome, (0, 1)).all():
-        yield from _sampled(given["weight"], event, model, spell)
+    given = next(blocks.map(lambda own: set(own.given)))
+
+    def column(role: str) -> ByEvent:
+        return blocks.through(lambda own: (own.given[role], own.tested.outcome > 0))
+
+    if "weight" in given and all(blocks.map(lambda x: np.isin(x.tested.outcome, (0, 1)).all())):
+        yield from _sampled(column("weight"), model, spell)
     if "exposure" in given:
-        yield from _part_year(given["exposure"], event, model, spell)
+        yield from _part_year(column("exposure"), model, spell)
     if "prediction" in given and model.in_default is None:
-        yield from _in_default(given["prediction"], event, spell)
+        yield from _in_default(column("prediction"), spell)
 
 
 def sampled_share(weight: Floats, event: Bools) -> float | None:
@@ -87,7 +96,15 @@ def sampled_share(weight: Floats, event: Bools) -> float | None:
     return float(f"{share:.4g}") if 0 < share < 1 else None
 
 
-def _sampled(weight: Floats, event: Bools, model: Model, spell: Spelling) -> Iterator[Hold]:
+def _extremes(rows: tuple[Floats, Bools]) -> tuple[Floats, Bools]:
+    """The lightest and the heaviest row with an event, and the same without."""
+    ranked = (np.sort(rows[0][chosen]) for chosen in (rows[1], ~rows[1]))
+    events, others = (np.append(own[:1], own[1:][-1:]) for own in ranked)
+    return np.append(events, others), np.arange(len(events) + len(others)) < len(events)
+
+
+def _sampled(weights: ByEvent, model: Model, spell: Spelling) -> Iterator[Hold]:
+    weight, event = map(np.concatenate, zip(*weights.map(_extremes), strict=True))
     share = sampled_share(weight, event)
     if share and abs((model.sampled or 1) / share - 1) > 0.01:
         family = f"{spell('family', 'bernoulli')} and " * (not model.yes_or_no)
@@ -100,25 +117,28 @@ def _sampled(weight: Floats, event: Bools, model: Model, spell: Spelling) -> Ite
         )
 
 
-def exposure_lead(exposure: Floats, event: Bools) -> float:
+def exposure_lead(exposures: ByEvent) -> float:
     """By how many standard errors rows with an event were watched longer than the others."""
-    if event.all() or not event.any() or not exposure.std():
+    rows = exposures.sum(lambda own: np.bincount(own[1], minlength=2))
+    sums = exposures.sum(lambda own: np.bincount(own[1], own[0], 2))
+    if not rows.all():
         return 0.0
-    error = exposure.std() * np.sqrt(1 / event.sum() + 1 / (~event).sum())
-    return float((exposure[event].mean() - exposure[~event].mean()) / error)
+    mean = sums.sum() / rows.sum()
+    variance = exposures.sum(lambda own: np.sum((own[0] - mean) ** 2)) / rows.sum()
+    if variance <= (ROUNDING * mean) ** 2:
+        return 0.0
+    return float(np.diff(sums / rows)[0] / np.sqrt(variance * np.sum(1 / rows)))
 
 
-def _part_year(exposure: Floats, event: Bools, model: Model, spell: Spelling) -> Iterator[Hold]:
-    lead = exposure_lead(exposure, event)
+def _part_year(exposures: ByEvent, model: Model, spell: Spelling) -> Iterator[Hold]:
+    lead, longest = exposure_lead(exposures), max(exposures.map(lambda own: own[0].max()))
     shown = "event" if lead < 0 else "end"
     # An event seldom falls on the very last day.
-    full = np.count_nonzero(exposure[event] == exposure.max())
+    full, events = exposures.sum(lambda x: np.sum([x[1] & (x[0] == longest), x[1]], axis=1))
     contrary = (
-        lead < -SURE
-        if model.exposure_until == "end"
-        else lead > 0 and full >= max(10, event.sum() / 4)
+        lead < -SURE if model.exposure_until == "end" else lead > 0 and full >= max(10, events / 4)
     )
-    if contrary if model.exposure_until else exposure.max() <= MOST_YEARS:
+    if contrary if model.exposure_until else longest <= MOST_YEARS:
         sign = (
             "Rows with an event have the shorter exposures"
             if shown == "event"
@@ -134,15 +154,18 @@ def _part_year(exposure: Floats, event: Bools, model: Model, spell: Spelling) ->
         )
 
 
-def _in_default(prediction: Floats, event: Bools, spell: Spelling) -> Iterator[Hold]:
-    certain = prediction == 1
-    cures, apart = (certain & ~event).sum(), prediction[~certain].max(initial=0) < NEARLY_CERTAIN
-    if cures and (certain & event).any() and apart:
+def _in_default(predictions: ByEvent, spell: Spelling) -> Iterator[Hold]:
+    def counts(own: tuple[Floats, Bools]) -> Any:
+        sure = own[0] == 1
+        return np.array([sure, sure & ~own[1], ~sure & (own[0] >= NEARLY_CERTAIN)]).sum(axis=1)
+
+    certain, cures, near = predictions.sum(counts).tolist()
+    if 0 < cures < certain and not near:
         yield Hold(
             Cause.IN_DEFAULT,
-            f"{counted(int(certain.sum()), 'row')} have a prediction of 1, and look like accounts "
+            f"{counted(certain, 'row')} have a prediction of 1, and look like accounts "
             f"already in default. The cure of {cures:,} of them would be infinite evidence.\n"
-            f"To leave out all {certain.sum():,}, whatever their outcome, set "
+            f"To leave out all {certain:,}, whatever their outcome, set "
             f"{spell('in_default', 'omit')}. If the model really calls them certain, set "
             f"{spell('in_default', 'count')}.",
             {"in_default": "omit"},

@@ -1,9 +1,12 @@
 """Which periods may become evidence, decided in their order, and the setting that cures each."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
+from calib_core.arrays import Floats
 from calib_monitor.config import Model, Monitor
 from calib_monitor.findings import MOST_ROWS_NAMED
 from calib_monitor.numbers import counted, decimals, listing
@@ -11,11 +14,13 @@ from calib_monitor.periods import PERIODS_A_YEAR, Period
 from calib_monitor.quality import maturity, recording, symptoms
 from calib_monitor.quality.causes import Cause, Hold, Spelling
 from calib_monitor.quality.holds import data_holds
-from calib_monitor.quality.inspection import Inspection
-from calib_monitor.sources.base import Rows, Totals, Triangle
+from calib_monitor.quality.inspection import Checked, Inspection
+from calib_monitor.quality.witnesses import Witnesses, event_keys, recalled_keys, witnesses
+from calib_monitor.sources.base import Source, Totals, Triangle
 
 #: Periods whose sizes say whether the newest one is only half loaded.
 RECENT_PERIODS = 12
+_SAMPLED = "\nThe period is large, so these figures are of a sample of it."
 
 
 def as_key(key: str, value: Any) -> str:
@@ -43,6 +48,8 @@ class Screen:
     #: What the source as a whole shows to be wrong, each with the first period that it holds.
     doubts: list[tuple[Period | None, Hold]] = field(default_factory=list)
     _earlier_events: symptoms.Keys = field(default_factory=dict)
+    #: Of the period that is being judged.
+    _witnessed: tuple[Checked, Mapping[str, Witnesses]] | None = None
 
     @classmethod
     def of_source(
@@ -82,11 +89,11 @@ class Screen:
         if found := maturity.undeveloped(triangle, cohorts, monitor, today, self.spell):
             self.doubts.insert(0, found)
 
-    def hold(self, inspection: Inspection, period: Period | None = None) -> Hold | None:
+    def hold(self, inspection: Checked, period: Period | None = None) -> Hold | None:
         return next(self.unfit(inspection, period), None)
 
     def unfit(
-        self, inspection: Inspection, period: Period | None, *, complete: bool = True
+        self, inspection: Checked, period: Period | None, *, complete: bool = True
     ) -> Iterator[Hold]:
         """Why these rows are unfit. A whole file is in no one period."""
         if beyond := recording.out_of_range(inspection, self.model, self.spell):
@@ -99,7 +106,7 @@ class Screen:
             complete=complete,
         )
 
-    def failed_assumptions(self, inspection: Inspection, period: Period | None) -> Iterator[Hold]:
+    def failed_assumptions(self, inspection: Checked, period: Period | None) -> Iterator[Hold]:
         """What the rows show to be wrong with the settings. Giving the setting settles it."""
         if inspection.sample is None:
             return
@@ -113,11 +120,16 @@ class Screen:
             None, (find(inspection) for find in (self._stacked, self._copies, self._rounding))
         )
 
-    def admit(self, inspection: Inspection) -> None:
+    def admit(self, inspection: Checked) -> None:
         self.sizes.append(inspection.rows)
-        if self.looks_back and (sample := inspection.sample):
-            events = inspection.take((sample.outcome > 0).nonzero()[0])
-            self._earlier_events = events.keys
+        if self.looks_back and inspection.sample:
+            self._earlier_events = event_keys(self._witnesses(inspection))
+        self._witnessed = None
+
+    def _witnesses(self, inspection: Checked) -> Mapping[str, Witnesses]:
+        if self._witnessed is None or self._witnessed[0] is not inspection:
+            self._witnessed = inspection, witnesses(inspection)
+        return self._witnessed[1]
 
     @property
     def looks_back(self) -> bool:
@@ -125,55 +137,55 @@ class Screen:
         outcomes = self.model.distribution.outcome_range
         return self.model.overlap is None and outcomes.low == 0 and not outcomes.strict
 
-    def recall(self, rows: Rows) -> None:
-        """Take up the period before the first, which an earlier run has counted."""
-        events = (rows.numbers["outcome"] > 0).to_numpy()
-        prediction = rows.numbers["prediction"].to_numpy()
-        self._earlier_events = symptoms.row_keys(rows.ids[events], prediction[events])
+    def recall(self, source: Source, period: Period, rows: int) -> None:
+        """Take up the period before the first, of so many rows. An earlier run has counted it."""
+        self._earlier_events = source.stream(period, "eventful", partial(recalled_keys, rows))
 
-    def overlap(self, inspection: Inspection, period: Period) -> Hold | None:
-        if not (self._earlier_events and inspection.sample):
-            return None
-        if found := symptoms.overlapping(self._earlier_events, inspection.keys, inspection.sample):
-            windows = max(PERIODS_A_YEAR[period.kind], 2)
-            message = _overlapping(found, period.label, windows, self.spell)
-            return Hold(Cause.OVERLAP, message, {"overlap": windows})
+    def overlap(self, inspection: Checked, period: Period) -> Hold | None:
+        for name, own in self._witnesses(inspection).items() if self._earlier_events else ():
+            known = self._earlier_events.get(name, own.key[:0])
+            if found := symptoms.overlapping(name, known, own.key, own.sample):
+                windows = max(PERIODS_A_YEAR[period.kind], 2)
+                message = _overlapping(found, period.label, windows, self.spell)
+                return Hold(Cause.OVERLAP, message + _SAMPLED * own.sampled, {"overlap": windows})
         return None
 
-    def _stacked(self, inspection: Inspection) -> Hold | None:
+    def _stacked(self, inspection: Checked) -> Hold | None:
         """A key of several columns makes the rows unique, though not their events."""
-        sample, names = inspection.sample, [str(name) for name in inspection.ids.columns]
-        if sample is None or len(names) < 2 or not sample.family.binary:
+        names = next(inspection.blocks.map(lambda own: [str(name) for name in own.ids.columns]))
+        if len(names) < 2 or not (inspection.sample and inspection.sample.family.binary):
             return None
-        period = None if inspection.positions is None else inspection.positions[inspection.kept]
         for name in names:
-            if found := symptoms.nested(
-                name, inspection.ids[name].iloc[inspection.kept], period, sample
-            ):
-                return Hold(Cause.STACKED, _stacked(found, [x for x in names if x != name]))
+            own = self._witnesses(inspection)[name]
+            if found := symptoms.nested(name, own.key, own.period, own.sample):
+                message = _stacked(found, [x for x in names if x != name])
+                return Hold(Cause.STACKED, message + _SAMPLED * own.sampled)
         return None
 
-    def _copies(self, inspection: Inspection) -> Hold | None:
+    def _copies(self, inspection: Checked) -> Hold | None:
         """Rows that have ids were each found unique by the gate."""
-        sample = inspection.sample
-        if sample is None or inspection.unique or self.model.distribution.outcome_range.low != 0:
+        if inspection.unique or self.model.distribution.outcome_range.low != 0:
             return None
-        period = None if inspection.positions is None else inspection.positions[inspection.kept]
-        for name, key in inspection.keys.items():
-            if found := symptoms.copies(name, key, period, sample, self.max_bad_share):
-                return Hold(Cause.COPIES, _copied(found, self.spell))
+        for name, own in self._witnesses(inspection).items():
+            if found := symptoms.copies(name, own.key, own.period, own.sample, self.max_bad_share):
+                return Hold(Cause.COPIES, _copied(found, self.spell) + _SAMPLED * own.sampled)
         return None
 
-    def _rounding(self, inspection: Inspection) -> Hold | None:
-        sample = inspection.sample
-        if sample is None or self.model.precision is not None or not inspection.impossible_ids:
+    def _rounding(self, inspection: Checked) -> Hold | None:
+        if self.model.precision is not None or not inspection.impossible_ids:
             return None
-        refuted = self.model.null.refuted_by(sample)
-        stated = sample.with_prediction(inspection.given.get("prediction", sample.prediction))
-        if refuted.any() and (step := symptoms.rounding_step(stated, refuted)):
+        null, blocks = self.model.null, inspection.blocks
+        least = min(
+            blocks.map(lambda x: _stated(x)[null.refuted_by(x.tested)].min(initial=math.inf))
+        )
+        if least < math.inf and (step := symptoms.rounding_step(blocks.through(_stated), least)):
             message = _rounded(inspection.impossible_ids, step, self.spell)
             return Hold(Cause.ROUNDING, message, {"precision": step})
         return None
+
+
+def _stated(block: Inspection) -> Floats:
+    return block.given.get("prediction", block.tested.prediction)
 
 
 def _overlapping(found: symptoms.Repeats, period: str, windows: int, spell: Spelling) -> str:

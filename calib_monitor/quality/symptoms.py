@@ -6,13 +6,15 @@ Each must be sure, since it stops a verdict. None is a test of calibration.
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
-from calib_core.arrays import Bools, Floats, Ints
+from calib_core.arrays import Floats, Ints
+from calib_core.blocks import Blocks
 from calib_core.sample import Sample
 
 #: Minus the log of the chance that sound rows show a symptom.
@@ -45,33 +47,20 @@ class Repeats:
     examples: tuple[str, ...]
 
 
-def row_keys(ids: pd.DataFrame, prediction: Floats) -> Keys:
-    """What may tell that two rows are the same loan: each id column, or an unusual prediction."""
-    keys = {str(name): column.reset_index(drop=True) for name, column in ids.items()}
-    if len(keys) > 1:
-        keys[", ".join(keys)] = pd.util.hash_pandas_object(
-            pd.DataFrame(keys).astype(str), index=False
-        )
-    return keys | {"prediction": pd.Series(prediction)}
-
-
-def overlapping(earlier: Keys, keys: Keys, sample: Sample) -> Repeats | None:
-    """Whether the rows that had events in the period before have them again, as snapshots do."""
+def overlapping(
+    name: str, known: "pd.Series[Any]", column: "pd.Series[Any]", sample: Sample
+) -> Repeats | None:
+    """Whether the keys that had events in the period before have them again, as snapshots do."""
     event = sample.outcome > 0
-    for name, column in keys.items():
-        known = earlier.get(name, column[:0])
-        if known.dtype != column.dtype:
-            known, column = _as_text(known), _as_text(column)
-        recurring = column[column.isin(known)].drop_duplicates(keep=False)
-        rows = recurring.index.to_numpy()
-        if event[rows].any():
-            expected = float(_event_chance(sample)[rows].sum())
-            found = Repeats(
-                name, len(rows), int(event[rows].sum()), expected, _some(recurring[event[rows]])
-            )
-            if _beyond_chance(found, sample):
-                return found
-    return None
+    if known.dtype != column.dtype:
+        known, column = _as_text(known), _as_text(column)
+    recurring = column[column.isin(known)].drop_duplicates(keep=False)
+    rows = recurring.index.to_numpy()
+    if not event[rows].any():
+        return None
+    expected, again = float(_event_chance(sample)[rows].sum()), int(event[rows].sum())
+    found = Repeats(name, len(rows), again, expected, _some(recurring[event[rows]]))
+    return found if _beyond_chance(found, sample) else None
 
 
 def copies(
@@ -143,19 +132,22 @@ def _some(keys: "pd.Series[Any]") -> tuple[str, ...]:
     return tuple(sorted(_as_text(keys.drop_duplicates()), key=lambda text: (len(text), text))[:5])
 
 
-def rounding_step(sample: Sample, refuted: Bools) -> float | None:
-    """The step to which predictions were rounded, if that made the `refuted` ones certain."""
-    prediction = sample.prediction
-    if len(np.unique(prediction)) < 3:  # Two values show no grid.
+def rounding_step(predictions: Blocks[Floats], certain: float) -> float | None:
+    """The step to which predictions were rounded, if that made one of them `certain`."""
+    lowest = np.concatenate(list(predictions.map(lambda own: np.unique(own)[:3])))
+    if len(np.unique(lowest)) < 3:  # Two values show no grid.
         return None
-    distances = np.abs(prediction - prediction[refuted].min(initial=np.inf))
-    nearest = distances[distances > 0].min(initial=np.inf)
+    nearest = min(predictions.map(lambda x: np.abs(x[x != certain] - certain).min(initial=np.inf)))
     for decimals in range(1, MOST_DECIMALS + 1):
-        scaled = prediction * 10**decimals
-        # Single precision holds about seven digits.
-        if np.allclose(scaled, np.rint(scaled), rtol=2e-7, atol=0):
+        if all(predictions.map(partial(_is_on_grid, decimals))):
             return 10.0**-decimals if nearest * 10**decimals < 5.5 else None
     return None
+
+
+def _is_on_grid(decimals: int, prediction: Floats) -> bool:
+    """Single precision holds about seven digits."""
+    scaled = prediction * 10**decimals
+    return bool(np.allclose(scaled, np.rint(scaled), rtol=2e-7, atol=0))
 
 
 @dataclass(frozen=True)

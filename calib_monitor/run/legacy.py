@@ -18,7 +18,7 @@ from calib_monitor.feeds.closed import ClosedPeriods
 from calib_monitor.notices import Notice, Topic
 from calib_monitor.periods import Period
 from calib_monitor.quality.causes import Cause, Hold
-from calib_monitor.quality.inspection import Inspection
+from calib_monitor.quality.inspection import Checked
 from calib_monitor.store.epochs import Epoch, epoch_value, of_epoch, update_epoch
 from calib_monitor.store.schema import periods
 
@@ -43,7 +43,7 @@ def predates_assumption_checks(epoch: Epoch) -> bool:
 class LenientPeriods(ClosedPeriods):
     """A failed assumption holds nothing here, and is told once."""
 
-    def holds(self, period: Period, inspection: Inspection) -> Iterator[Hold]:
+    def holds(self, period: Period, inspection: Checked) -> Iterator[Hold]:
         return self.screen.unfit(inspection, period)
 
     def count(self, turn: Turn) -> None:
@@ -63,7 +63,7 @@ class LenientPeriods(ClosedPeriods):
             turn.drift_notice.lines.append(f"This alert may be false. {lines[0].splitlines()[0]}")
 
 
-def _overdispersion(inspection: Inspection) -> Hold | None:
+def _overdispersion(inspection: Checked) -> Hold | None:
     """For an epoch whose bets trust Poisson's variance, whatever the counts show."""
     sample = inspection.sample
     if sample is None or not sample.dispersion_assumed:

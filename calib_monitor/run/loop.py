@@ -22,7 +22,7 @@ from calib_monitor.feeds.settled import early_feed
 from calib_monitor.feeds.window import AuditWindow
 from calib_monitor.numbers import counted, span
 from calib_monitor.periods import Period, now
-from calib_monitor.quality.look import Look, steadily
+from calib_monitor.quality.look import Look, Spread, steadily
 from calib_monitor.run import legacy
 from calib_monitor.run.commit import commit
 from calib_monitor.run.epochs import end_if_finished, monitor_of, plan_epochs
@@ -46,20 +46,19 @@ class _OvertakenError(Exception):
     """Another run, or a person, moved the epoch on after this run had read it."""
 
 
-def advance(config: Config, name: str, as_of: datetime) -> Errors:
+def advance(config: Config, name: str, as_of: datetime, spread: Spread | None = None) -> Errors:
     """Count what had closed, or become known, by `as_of` and is not yet counted."""
-    return _Run(
-        config, as_of, (ClosedPeriods, Miscounts, early_feed(config.monitor(name)))
-    ).through(name)
+    feeds = ClosedPeriods, Miscounts, early_feed(config.monitor(name))
+    return _Run(config, as_of, feeds, spread).through(name)
 
 
-def audit_window(config: Config, name: str) -> Errors:
+def audit_window(config: Config, name: str, spread: Spread | None = None) -> Errors:
     """Run the latest audit that is due, if it is not stored yet."""
     entry = config.monitors.get(name)
     settings = [config.monitor(name), *(entry.overrides.values() if entry else ())]
     if all(monitor.audit.every == "never" for monitor in settings):
         return {}
-    return _Run(config, now(), (AuditWindow,)).through(name)
+    return _Run(config, now(), (AuditWindow,), spread).through(name)
 
 
 @dataclass
@@ -67,6 +66,7 @@ class _Run:
     config: Config
     as_of: datetime
     feeds: Sequence[type[Feed]]
+    spread: Spread | None
     #: By epoch, what the first look saw.
     _earlier: dict[int, dict[Period, Totals]] = field(default_factory=dict)
 
@@ -116,7 +116,7 @@ class _Run:
                     sources, monitor, Selection(member, epoch.version, epoch.last_day), self.as_of
                 )
                 look.earlier = self._earlier.setdefault(epoch.id, {})
-                look.retired = epoch.role is Role.RETIRED
+                look.retired, look.spread = epoch.role is Role.RETIRED, self.spread
                 for kind in self.feeds:
                     if not (epoch.last_day and issubclass(kind, EarlyFeed)):
                         epoch = _count(store, epoch, kind, look, channels)

@@ -179,6 +179,8 @@ class Rows:
     surveyed: Sequence[Totals] = ()
     #: The columns that the monitor is `split_by`, as text.
     keys: pd.DataFrame | None = None
+    #: For a block of a large period, the rows in the blocks before it.
+    before: int = 0
 
     def by_key(self) -> dict[Key, Ints]:
         """The positions of the rows that have each key."""
@@ -192,8 +194,10 @@ class Rows:
 
     def take(self, chosen: Ints) -> "Rows":
         """The rows at these positions, numbered afresh."""
-        renumbered = np.full(len(self.period), -1)
-        renumbered[chosen] = np.arange(len(chosen))
+        renumbered = np.empty(0, np.int64)
+        if self.unreadable or self.events or self.broken:
+            renumbered = np.full(len(self.period), -1)
+            renumbered[chosen] = np.arange(len(chosen))
 
         def part(frame: pd.DataFrame) -> pd.DataFrame:
             return frame.take(chosen).reset_index(drop=True)
@@ -236,21 +240,34 @@ class Rows:
         not after `read_eventful`. A sum within rounding error of the surveyed one is given as
         that, since terms that cancel leave no digit that another order of adding would repeat.
         """
+        return totals_of(self.sums(periods), self.surveyed)
+
+    def sums(self, periods: int) -> Floats:
+        """By period and field: the sums, those of the terms' sizes, and the number of terms."""
+
+        def added(line: Floats) -> Floats:
+            if periods == 1:
+                return np.array([line.sum()])
+            return np.asarray(np.bincount(self.period, line, periods), float)
+
         terms = self.summed()
-        sums, sizes = (
-            np.column_stack([np.bincount(self.period, line, periods) for line in lines])
-            for lines in (terms, map(np.abs, terms))
-        )
+        sums, sizes = (np.column_stack([*map(added, x)]) for x in (terms, map(np.abs, terms)))
         steps = sums[:, :1]
         if events := self.events:
             period, counts = self.period[events.row], np.nan_to_num(np.abs(events.count))
             sizes[:, 2] += np.bincount(period, counts, periods)
             steps = steps + np.bincount(period, minlength=periods)[:, None]
-        if self.surveyed:
-            surveyed = np.array([astuple(totals) for totals in self.surveyed])
-            rounding = 2 * np.finfo(float).eps * steps * sizes
-            sums = np.where(np.abs(sums - surveyed) <= rounding, surveyed, sums)
-        return [Totals(int(rows), *map(float, others)) for rows, *others in sums.tolist()]
+        return np.array(np.broadcast_arrays(sums, sizes, steps))
+
+
+def totals_of(found: Floats, surveyed: Sequence[Totals]) -> list[Totals]:
+    """From `Rows.sums`, which add up over pieces."""
+    sums, sizes, steps = found
+    if surveyed:
+        known = np.array([astuple(totals) for totals in surveyed])
+        rounding = 2 * np.finfo(float).eps * steps * sizes
+        sums = np.where(np.abs(sums - known) <= rounding, known, sums)
+    return [Totals(int(rows), *map(float, others)) for rows, *others in sums.tolist()]
 
 
 class Source(Protocol):
@@ -267,7 +284,7 @@ class Source(Protocol):
         """
 
     def read_eventful(self, periods: Sequence[Period]) -> Rows:
-        """The same with `events`, but rows that have none may be left out."""
+        """The same with any `events`, but rows that have no event may be left out."""
 
     def stream(self, period: Period, mode: Mode, consume: Callable[[Iterator[Rows]], T]) -> T:
         """What `consume` makes of one period's rows, given a block at most at a time.

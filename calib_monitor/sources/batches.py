@@ -28,12 +28,25 @@ def batches(
         if totals[period].rows > limits.PERIOD_ROWS:
             raise InputError(
                 f"{period} has {totals[period].rows:,} rows, above the limit of "
-                f"{limits.PERIOD_ROWS:,}; choose a shorter period"
+                f"{limits.PERIOD_ROWS:,}; choose a shorter period, or split the book with `each`"
             )
         batch.append(period)
         rows += totals[period].rows
     if batch:
         yield batch
+
+
+def event_batches(
+    periods: Sequence[Period], sizes: Mapping[Period, Totals]
+) -> Iterator[list[Period]]:
+    """For rows that are held whole, given how many of each period's have events."""
+    for period in periods:
+        if (rows := sizes[period].rows) > limits.EVENT_ROWS:
+            raise InputError(
+                f"early: {period} has {rows:,} rows to hold, above the limit of "
+                f"{limits.EVENT_ROWS:,}; choose a shorter period, or leave out `early`"
+            )
+    return batches(periods, sizes)
 
 
 def neighbours(periods: Sequence[Period], among: Iterable[Period]) -> list[list[Period]]:

@@ -112,6 +112,6 @@ def gathered(pieces: Iterable[Rows]) -> Iterator[Rows]:
 
 def eventful(rows: Rows) -> Rows:
     """Those that have an event, or an outcome that cannot be read."""
-    assert rows.events is not None
+    eventful = rows.events.row if rows.events else np.flatnonzero(rows.numbers["outcome"])
     unreadable = rows.unreadable.get("outcome", pd.Series()).index.to_numpy(np.int64)
-    return rows.take(np.union1d(rows.events.row, unreadable))
+    return rows.take(np.union1d(eventful, unreadable))

@@ -176,10 +176,8 @@ class SqlSource:
         events = mode != "rows" and bool(statements.known)
         quiet, extra = sorted(self._quiet, key=str) if eventful else [], list(statements.extra)
         span = (periods[0].start, periods[-1].end) if periods else (FIRST_DAY, FIRST_DAY)
-        if events:
-            statement = statements.rows_with_events(*span, eventful=eventful, quiet=quiet)
-        else:
-            statement = statements.rows(*span)
+        select = statements.rows_with_events if events else statements.rows
+        statement = select(*span, eventful=eventful, quiet=quiet)
         # A row has a line for each of its events, and they must come in one piece.
         ids = len(statements.ids) if events and statements.join and size < math.inf else 0
         statement = statement.order_by(*statement.selected_columns[1 : 1 + ids])

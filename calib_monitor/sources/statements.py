@@ -75,9 +75,23 @@ class Statements:
     def statuses(self) -> list[Sql]:
         return [] if self.status is None else [self.status]
 
-    def rows(self, start: date, end: date) -> Select:
-        """The slot, ids, numbers, summands, status, labels, keys and extras."""
-        return listed(self._columns(self.numbers), self._joined, self.slots.between(start, end))
+    def rows(
+        self, start: date, end: date, *, eventful: bool = False, quiet: Sequence[object] = ()
+    ) -> Select:
+        """The slot, ids, numbers, summands, status, labels, keys and extras.
+
+        `eventful` leaves out rows that surely have no event, as those of a `quiet` status.
+        """
+        within = self.slots.between(start, end)
+        condition = self.dialect.among(self._has_outcome(quiet), [within]) if eventful else within
+        return listed(self._columns(self.numbers), self._joined, condition)
+
+    def _has_outcome(self, quiet: Sequence[object]) -> Sql:
+        if (status := self.status) is not None:
+            return status.not_in(quiet[:LIST_VALUES]) if quiet else status.is_not(None)
+        outcome = self.numbers["outcome"]
+        nonzero = sa.func.coalesce(self.summand(outcome), constant(1)) != constant(0)
+        return outcome.sql.is_not(None) & nonzero
 
     def rows_with_events(
         self, start: date, end: date, *, eventful: bool, quiet: Sequence[object] = ()
@@ -86,8 +100,6 @@ class Statements:
 
         With a join, a row comes once for each of its distinct events, and has that event's slot,
         value if any, and copies. What the join provides is then 0.
-
-        `eventful` leaves out rows that surely have no event, as those of a `quiet` status.
         """
         join, known, zero = self.join, self.known, constant(0)
         assert known is not None
@@ -97,12 +109,8 @@ class Statements:
             origin, columns = join.to(grouped(join.keyed(details), join.width + len(details)))
             numbers = numbers | dict.fromkeys(join.numbers, Column(zero, Kind.NUMBER))
             events, has_one = columns[join.width :], present(columns[-1])
-        elif (status := self.status) is not None:
-            has_one = status.not_in(quiet[:LIST_VALUES]) if quiet else status.is_not(None)
         else:
-            outcome = numbers["outcome"]
-            nonzero = sa.func.coalesce(self.summand(outcome), constant(1)) != zero
-            has_one = outcome.sql.is_not(None) & nonzero
+            has_one = self._has_outcome(quiet)
         within = self.slots.between(start, end)
         condition = self.dialect.among(has_one, [within]) if eventful else within
         return listed(self._columns(numbers, events), origin, condition)

@@ -9,10 +9,11 @@ from dateutil.relativedelta import relativedelta
 
 from calib_core.credit.validation import bandwidths, order_tests
 from calib_monitor.backtest.yearly.rows import ModelRows
-from calib_monitor.detectors.audit.grades import MOST_GRADES, GradeSums, GradeTable, id_hashes
+from calib_monitor.detectors.audit.grades import MOST_GRADES, GradeSums, GradeTable
 from calib_monitor.numbers import span
 from calib_monitor.periods import Period
 from calib_monitor.quality.inspection import Inspection
+from calib_monitor.sources.hashes import id_hashes
 
 #: With a smaller share of the customers found again, the ids are of loans that are scored once.
 FOUND_AGAIN = 0.05
@@ -43,11 +44,11 @@ class Customers:
         assert taken.sample is not None
         frame = pd.DataFrame(
             {"prediction": taken.sample.prediction, "defaulted": taken.sample.outcome > 0},
-            pd.Index(id_hashes(taken.ids.iloc[taken.kept])),
+            pd.Index(id_hashes(taken.kept_ids)),
         )
         if self._grade:
             frame["label"] = pd.Categorical(taken.labels[self._grade])
-        self._starts[period] = frame
+        self._starts[period] = pd.concat([self._starts.get(period), frame])
 
     def migration(self, table: GradeTable, year: Period) -> tuple[Migration | None, str]:
         """The second value says why there is none, or what it leaves out."""

@@ -13,11 +13,11 @@ from calib_monitor.config.monitor import FileMonitor
 from calib_monitor.config.root import name_of
 from calib_monitor.files import Table
 from calib_monitor.periods import Period
-from calib_monitor.quality.inspection import Inspection
+from calib_monitor.quality.inspection import Checked
 from calib_monitor.quality.look import Look
 from calib_monitor.quality.screen import Screen
 from calib_monitor.sources.base import Rows
-from calib_monitor.sources.batches import batches
+from calib_monitor.sources.blocks import read_blocks
 from calib_monitor.sources.file_contents import Contents
 from calib_monitor.sources.parts import limit_parts
 
@@ -39,7 +39,7 @@ class ModelRows(ABC):
         """Those whose outcomes are complete."""
 
     @abstractmethod
-    def inspections(self, periods: Sequence[Period]) -> Iterator[tuple[Period, Inspection]]:
+    def inspections(self, periods: Sequence[Period]) -> Iterator[tuple[Period, Checked]]:
         """Of those that pass the gate."""
 
     @abstractmethod
@@ -66,7 +66,7 @@ class SourceRows(ModelRows):
         last = self._look.last_closed
         return [period for period in self.sizes if period <= last]
 
-    def inspections(self, periods: Sequence[Period]) -> Iterator[tuple[Period, Inspection]]:
+    def inspections(self, periods: Sequence[Period]) -> Iterator[tuple[Period, Checked]]:
         screen = Screen.of_source(self.monitor, self._totals, (), self._look.today)
         for period, inspection, _ in self._look.inspections(periods):
             hold = screen.hold(inspection) or next(
@@ -78,7 +78,7 @@ class SourceRows(ModelRows):
                 yield period, inspection
 
     def read(self, periods: Sequence[Period]) -> Iterator[Rows]:
-        return map(self._look.source.read, batches(periods, self._totals))
+        return (rows for _, rows in read_blocks(self._look.source, periods, self._totals))
 
 
 class FileRows(ModelRows):
@@ -119,7 +119,7 @@ class FileRows(ModelRows):
         last = file.calendar.last_closed(file.moment) if file.knows_maturity or file.as_of else None
         return [p for p in self.sizes if (file.first_period or p) <= p <= (last or p)]
 
-    def inspections(self, periods: Sequence[Period]) -> Iterator[tuple[Period, Inspection]]:
+    def inspections(self, periods: Sequence[Period]) -> Iterator[tuple[Period, Checked]]:
         return ((period, part) for period, part in self._scored.by_period() if period in periods)
 
     def read(self, periods: Sequence[Period]) -> Iterator[Rows]:

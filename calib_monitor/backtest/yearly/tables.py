@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from calib_monitor.detectors.audit.grades import (
 )
 from calib_monitor.numbers import listing, span
 from calib_monitor.periods import Period
+from calib_monitor.quality.inspection import Inspection
 
 #: A mean estimate above this is an amount, and no rate.
 LARGEST_RATE = 2.0
@@ -181,11 +183,14 @@ def _read(name: str, versions: Sequence[ModelRows], year: Period, *, follow: boo
     ranking = DefaultCounts() if sums.defaults else LossClasses()
     known = follow and monitor.yes_or_no and monitor.columns.id and monitor.columns.time
     customers = Customers(rows, sums) if known else None
+
+    def take(period: Period, taken: Inspection) -> None:
+        ranking.add(taken.tested, sums.estimates)
+        if customers:
+            customers.add(period, taken)
+
     for period, inspection in rows.inspections(periods(rows)):
-        if (taken := sums.add(period, inspection)) and taken.sample:
-            ranking.add(taken.sample, sums.estimates)
-            if customers:
-                customers.add(period, taken)
+        sums.add(period, inspection, partial(take, period))
         if sums.is_complete:
             break
     if not sums.periods:

@@ -56,7 +56,7 @@ class Auditor(Detector[Turn]):
         return monitor.audit.every != "never"
 
     def update(self, turn: Turn) -> None:
-        self._rows.add(turn.sample(self.monitor), turn.inspection)
+        self._rows.add(turn)
         self._biased |= bool(turn.inspection.beyond.rows)
         if self._grades:
             self._grades.add(turn.period, turn.inspection)

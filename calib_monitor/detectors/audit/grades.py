@@ -1,5 +1,6 @@
 """The back-test by grade, from sums that are taken period by period."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -7,12 +8,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from calib_core.arrays import Floats, Ints
+from calib_core.arrays import Floats
 from calib_core.credit.validation import jeffreys_test, paired_t_test
 from calib_monitor.config import Monitor
+from calib_monitor.detectors.audit.customers import SeenCustomers
 from calib_monitor.numbers import counted, listing, span
 from calib_monitor.periods import Period
-from calib_monitor.quality.inspection import Inspection
+from calib_monitor.quality.inspection import Checked, Inspection
+from calib_monitor.sources.hashes import id_hashes
 
 #: More are no rating scale.
 MOST_GRADES = 100
@@ -22,8 +25,6 @@ MOST_ESTIMATES = 20
 #: Otherwise these are the cuts. Those of PDs are fixed too, so that years can be compared.
 LOSS_CUTS = np.array([5, *range(10, 101, 10)]) / 100
 PD_CUTS = np.array([0.05, 0.1, 0.25, 0.5, 1, 2, 4, 8, 16, 32]) / 100
-
-Hashes = NDArray[np.uint64]
 
 
 @dataclass(frozen=True)
@@ -74,10 +75,6 @@ def has_grade_tests(monitor: Monitor) -> bool:
     return (family.counts_trials or not family.counts) and not family.volume_follows_outcome
 
 
-def id_hashes(ids: pd.DataFrame) -> Hashes:
-    return np.asarray(pd.util.hash_pandas_object(ids.astype(str), index=False), np.uint64)
-
-
 class GradeSums:
     """Takes the periods of a year in their order, and each customer once."""
 
@@ -87,7 +84,7 @@ class GradeSums:
         self.periods: list[Period] = []
         #: Each period shows the whole book again, so the first alone counts.
         self.snapshots = monitor.null.overlap > 1
-        self._seen: Hashes = np.empty(0, np.uint64)
+        self._seen = SeenCustomers()
         self._repeats = self._set_aside = self._beyond = 0
         self._estimates: Floats = np.empty(0)
         #: By grade, or else by estimate and by band, since later rows decide which will serve.
@@ -103,38 +100,38 @@ class GradeSums:
         """The distinct predictions, while they are few."""
         return self._estimates if len(self._estimates) <= MOST_ESTIMATES else None
 
-    def add(self, period: Period, inspection: Inspection) -> Inspection | None:
-        """Returns the rows that it took."""
-        if self.is_complete or inspection.sample is None:
-            return None
-        fresh = self._fresh(inspection)
-        if self.is_complete:
-            return None
-        self._set_aside += len(inspection.set_aside)
-        self._beyond += len(inspection.beyond.rows)
-        if fresh is not None and not len(fresh):
-            return None
-        taken = inspection if fresh is None else inspection.take(fresh)
-        self._sum(taken)
-        self.periods.append(period)
-        return taken
+    def add(
+        self, period: Period, checked: Checked, also: Callable[[Inspection], object] | None = None
+    ) -> None:
+        """`also` is given the rows that are taken, block by block."""
+        if self.is_complete or checked.sample is None:
+            return
+        by_id = self.monitor.yes_or_no and self.monitor.columns.id and not self.snapshots
+        if by_id and len(self.periods) == 1:
+            hashes = checked.blocks.map(lambda block: id_hashes(block.kept_ids))
+            known = sum(int(self._seen.among(ids).sum()) for ids in hashes)
+            self.snapshots = 2 * known > min(len(checked.sample), self._seen.count)
+            if self.snapshots:
+                return
+        self._set_aside += checked.bad
+        self._beyond += checked.beyond.rows
+        for block in checked.blocks:
+            if len((taken := self._fresh(block) if by_id else block).kept):
+                self._sum(taken)
+                self.periods += [period] * (period not in self.periods[-1:])
+                if also:
+                    also(taken)
 
-    def _fresh(self, inspection: Inspection) -> Ints | None:
-        """The rows of customers not met before, where rows are customers with ids."""
-        if not (self.monitor.yes_or_no and self.monitor.columns.id):
-            return None
-        ids = id_hashes(inspection.ids.iloc[inspection.kept])
-        known = pd.Index(ids).isin(self._seen)
-        if len(self.periods) == 1 and 2 * known.sum() > min(len(ids), len(self._seen)):
-            self.snapshots = True
-            return None
+    def _fresh(self, block: Inspection) -> Inspection:
+        """The rows of customers not met before."""
+        ids = id_hashes(block.kept_ids)
+        known = self._seen.among(ids)
         self._repeats += int(known.sum())
-        self._seen = np.concatenate((self._seen, ids[~known]))
-        return np.flatnonzero(~known)
+        self._seen.add(ids[~known])
+        return block.take(np.flatnonzero(~known)) if known.any() else block
 
     def _sum(self, taken: Inspection) -> None:
-        sample = taken.sample
-        assert sample is not None
+        sample = taken.tested
         rows = sample.volume if self.defaults else np.ones(len(sample))
         actual = np.rint(rows * sample.outcome) if self.defaults else sample.outcome
         frame = pd.DataFrame({"rows": rows, "actual": actual, "expected": rows * sample.prediction})
@@ -144,7 +141,8 @@ class GradeSums:
         if self.estimates is not None:
             self._estimates = np.union1d(self._estimates, sample.prediction)[: MOST_ESTIMATES + 1]
         if column := self.monitor.columns.grade:
-            self._sums.append(frame.groupby(_named(taken.labels[column])).sum())
+            grades = taken.labels[column].fillna(NO_GRADE).reset_index(drop=True)
+            self._sums.append(frame.groupby(grades).sum())
             return
         self._banded.append(frame.groupby(self._bands(sample.prediction)).sum())
         if self.estimates is not None:

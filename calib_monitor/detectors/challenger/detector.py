@@ -1,16 +1,19 @@
 """A challenger against the champion. Another column, or one that missed a period, begins anew."""
 
+from collections.abc import Callable
 from dataclasses import asdict
+from functools import partial
 
 import numpy as np
 from sqlalchemy import Connection
 
+from calib_core.arrays import Bools, Floats
 from calib_core.sample import Sample
 from calib_core.sequential.comparison import Comparison
 from calib_monitor.config import Monitor
 from calib_monitor.detectors.base import Detector, Turn
 from calib_monitor.detectors.challenger.steps import ALL_ROWS, ChallengerStep
-from calib_monitor.detectors.seasons import in_season
+from calib_monitor.detectors.seasons import seasoning
 from calib_monitor.limits import LARGEST
 from calib_monitor.notices import Notice, one_line
 from calib_monitor.quality.inspection import Inspection
@@ -47,17 +50,19 @@ class Challenger(Detector[Turn]):
             )
 
     def update(self, turn: Turn) -> None:
-        champion, rival, missing = _pair(turn.inspection)
-        champion, rival = (in_season(each, self.monitor, turn.period) for each in (champion, rival))
+        blocks, season = turn.inspection.blocks, seasoning(self.monitor, turn.period)
+        pairs = blocks.through(partial(_pair, season))
+        missing = blocks.sum(lambda own: int(np.count_nonzero(~_is_valid(own))))
         if self.monitor.columns.time:
-            self.comparison.update(champion, rival.prediction)
+            self.comparison.update_blocks(pairs)
             self._note(turn.period.label, missing)
             return
-        keys = (champion.outcome, champion.volume, rival.prediction, champion.prediction)
+        ((champion, rival),) = pairs  # Only a file that was read whole has no times.
+        keys = (champion.outcome, champion.volume, rival, champion.prediction)
         order = np.random.default_rng(self.monitor.audit.seed).permutation(np.lexsort(keys))
         teaching = int(_TEACHING_SHARE * len(order)) * (champion.dispersion is None)
         for rows in filter(len, (order[:teaching], order[teaching:])):
-            self.comparison.update(champion.take(rows), rival.prediction[rows])
+            self.comparison.update(champion.take(rows), rival[rows])
         self._note(ALL_ROWS, missing)
 
     def save(self, connection: Connection, epoch: Epoch) -> None:
@@ -90,11 +95,17 @@ class Challenger(Detector[Turn]):
             self.notices.append(Notice("challenger", subject, period, title, lines, replaces=True))
 
 
-def _pair(inspection: Inspection) -> tuple[Sample, Sample, int]:
+def _pair(season: Callable[[Sample], Sample], block: Inspection) -> tuple[Sample, Floats]:
     """A fault in the challenger's column must not take a row from the champion's own test."""
-    sample, given = inspection.sample, inspection.challenger
-    assert sample is not None
+    sample, given = block.tested, block.challenger
     assert given is not None
-    valid = sample.family.prediction_range.contains(given) & (np.abs(given) < LARGEST)
-    rival = sample.with_prediction(np.where(valid, given, sample.prediction))
-    return sample, rival, int(np.count_nonzero(~valid))
+    rival = sample.with_prediction(np.where(_is_valid(block), given, sample.prediction))
+    return season(sample), season(rival).prediction
+
+
+def _is_valid(block: Inspection) -> Bools:
+    given = block.challenger
+    assert given is not None
+    return np.asarray(
+        block.tested.family.prediction_range.contains(given) & (np.abs(given) < LARGEST)
+    )

@@ -3,11 +3,11 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-import numpy as np
 from sqlalchemy import Connection
 
 from calib_core import EProcess
 from calib_core.bets.covariance import common_variance
+from calib_core.large import own_variance
 from calib_monitor.config import Monitor
 from calib_monitor.detectors.base import Detector, Turn
 from calib_monitor.detectors.drift.interval import interval_fields, interval_sentence
@@ -63,9 +63,9 @@ class Drift(Detector[Turn]):
     def update(self, turn: Turn) -> None:
         process, sample, alarmed = self.process, turn.sample(self.monitor), self.process.alarmed
         process.update(sample, label=turn.period.label)
-        own = float(np.sum(sample.volume * sample.family.variance(sample.prediction)))
+        own = own_variance(sample)
         common, dispersion = common_variance(self.monitor.null, sample), process.dispersion
-        (cut, excess), beyond = turn.inspection.cuts, len(turn.inspection.beyond.rows)
+        (cut, excess), beyond = turn.inspection.cuts, turn.inspection.beyond.rows
         # Rows that were left out for their outcome bias the total from then on.
         biased = beyond or any(step.beyond for step in self.steps.values())
         step = self.steps[turn.period] = Step(
@@ -82,7 +82,7 @@ class Drift(Detector[Turn]):
             beyond=beyond,
             **({} if biased else interval_fields(process.interval)),
         )
-        read = {"totals": asdict(turn.totals), "set_aside": len(turn.inspection.set_aside)}
+        read = {"totals": asdict(turn.totals), "set_aside": turn.inspection.bad}
         self._unsaved.append(asdict(step) | read | {"start": turn.period.start})
         turn.log_e, turn.drifted, turn.approximate = (
             step.log_e,

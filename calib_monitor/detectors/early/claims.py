@@ -18,7 +18,7 @@ from calib_monitor.quality.causes import Cause, Hold
 from calib_monitor.quality.gate import inspect_rows
 from calib_monitor.quality.look import Look
 from calib_monitor.sources.base import Rows, Totals, row_name
-from calib_monitor.sources.batches import batches
+from calib_monitor.sources.batches import event_batches
 from calib_monitor.sources.cells import as_text
 from calib_monitor.sources.changes import require_match
 
@@ -39,7 +39,7 @@ class Claims:
         """A claim's operational time depends on its whole cohort, so all are read."""
         monitor, totals = look.monitor, look.totals(since)
         cohorts, parts = [period for period in totals if period <= through], []
-        for batch in batches(cohorts, totals):
+        for batch in event_batches(cohorts, totals):
             if monitor.outcomes:
                 rows = look.source.read_eventful(batch)
             else:

@@ -4,19 +4,22 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from calib_core.arrays import Floats, Ints
-from calib_core.sample import Sample, unchecked
+from calib_core.blocks import Blocks
+from calib_core.large import AnySample
+from calib_core.sample import Sample, pool, unchecked
 from calib_monitor.config import Monitor
-from calib_monitor.detectors.seasons import in_season
+from calib_monitor.detectors.seasons import in_season, seasoning
 from calib_monitor.numbers import format_total
 from calib_monitor.periods import Period
 from calib_monitor.quality.causes import Cause, Hold
-from calib_monitor.quality.gate import inspect_periods
-from calib_monitor.quality.inspection import Inspection
+from calib_monitor.quality.inspection import Checked, Inspection
+from calib_monitor.quality.look import Look
 from calib_monitor.quality.screen import Screen
 from calib_monitor.sources.base import BadRow, Events, Rows
 
@@ -31,11 +34,10 @@ class OpenCohort:
     #: Among the periods that were read with it.
     position: int
     #: Its outcomes are the events so far.
-    inspection: Inspection
-    #: The kept rows, in their season. There may be none.
-    sample: Sample
-    #: The positions there of the rows that have events.
-    eventful: Ints
+    inspection: Checked
+    #: The kept rows, in their season, and those of them that have events. There may be none.
+    sample: AnySample
+    eventful: Sample
     #: For each event of a kept row: that row's position among those, its count, age and day.
     row: Ints
     count: Floats
@@ -70,36 +72,67 @@ class OpenCohort:
 
 
 def open_cohorts(
-    rows: Rows, monitor: Monitor, batch: Sequence[Period], through: Period
+    look: Look, rows: Blocks[Rows], batch: Sequence[Period], through: Period
 ) -> Iterator[OpenCohort]:
     """As they stood at the end of the calendar period `through`."""
-    assert rows.events is not None
-    events = _known_by(rows.events, through)
-    faults = _faults(events, str(monitor.outcome_time))
-    rows, of_events = _so_far(rows, events, monitor, faults), set(faults.values())
-    inspections = inspect_periods(rows, batch, without_outcome_checks(monitor))
+    monitor, rows = look.monitor, rows.through(partial(_so_far, look.monitor, through))
+    inspections = look.gate(rows, batch, without_outcome_checks(monitor))
     nothing = unchecked(monitor.distribution, *np.empty((3, 0)))
+    of_block = partial(_Eventful.of, bool(monitor.outcomes), str(monitor.outcome_time))
     for position, (period, inspection) in enumerate(zip(batch, inspections, strict=True)):
-        place = np.full(len(rows.period), -1)
-        place[inspection.kept] = np.arange(len(inspection.kept))
-        own, merged = rows.period[events.row] == position, list(inspection.netted)
-        if monitor.outcomes:  # Each transaction of a policy has brought all of its events.
-            own &= ~np.isin(events.row, merged)
-        place[merged] = place[list(inspection.netted.values())]
-        kept = own & (place[events.row] >= 0)
+        parts = inspection.of_all(partial(of_block, position))
+        starts = np.cumsum([0, *(len(part.rows or ()) for part in parts)])
         ends = np.array([each.end for each in period.through(through)], "datetime64[D]")
-        known_on = events.known_on[kept]
+        known_on = np.concatenate([part.known_on for part in parts])
+        of_events = {reason for part in parts for reason in part.faults}
         yield OpenCohort(
             period,
             position,
             inspection,
             in_season(inspection.sample or nothing, monitor, period),
-            *np.unique(place[events.row[kept]], return_inverse=True),
-            events.count[kept],
+            seasoning(monitor, period)(pool([x.rows for x in parts if x.rows] or [nothing])),
+            np.concatenate([part.row + start for part, start in zip(parts, starts, strict=False)]),
+            np.concatenate([part.count for part in parts]),
             np.searchsorted(ends, known_on, side="right"),
             known_on,
-            float(np.nan_to_num(np.abs(events.count[own & ~kept]), nan=1).sum()),
+            sum(part.lost for part in parts),
             tuple(row for row in inspection.set_aside if row.reason in of_events),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Eventful:
+    """What one block brings to an `OpenCohort`."""
+
+    rows: Sample | None
+    row: Ints
+    count: Floats
+    known_on: NDArray[np.datetime64]
+    lost: float
+    #: Why events had their rows set aside.
+    faults: set[str]
+
+    @classmethod
+    def of(cls, joined: bool, column: str, position: int, block: Inspection) -> "_Eventful":
+        events, periods, merged = block.events, block.positions, list(block.netted_into)
+        assert events is not None
+        assert periods is not None
+        place = np.full(len(periods), -1)
+        place[block.kept] = np.arange(len(block.kept))
+        own = periods[events.row] == position
+        faults = set(_faults(events.only(own), column).values())
+        if joined:  # Each transaction of a policy has brought all of its events.
+            own &= ~np.isin(events.row, merged)
+        place[merged] = place[list(block.netted_into.values())]
+        kept = own & (place[events.row] >= 0)
+        eventful, row = np.unique(place[events.row[kept]], return_inverse=True)
+        return cls(
+            block.sample and block.sample.take(eventful),
+            row,
+            events.count[kept],
+            events.known_on[kept],
+            float(np.nan_to_num(np.abs(events.count[own & ~kept]), nan=1).sum()),
+            faults,
         )
 
 
@@ -109,14 +142,17 @@ def _known_by(events: Events, through: Period) -> Events:
     return Events(events.row[seen], events.count[seen], events.known_on[seen], events.row_day[seen])
 
 
-def _so_far(rows: Rows, events: Events, monitor: Monitor, faults: dict[int, str]) -> Rows:
+def _so_far(monitor: Monitor, through: Period, rows: Rows) -> Rows:
     """A blank outcome is no fault here: it says that nothing has happened yet."""
+    assert rows.events is not None
+    events = _known_by(rows.events, through)
+    faults = _faults(events, str(monitor.outcome_time))
     outcome = np.bincount(events.row, events.count, len(rows.period)).astype(float)
     # A joined value that cannot be read is an event, and spoils its row only once it is known.
     if "outcome" in rows.unreadable and not monitor.outcomes:
         outcome[rows.unreadable["outcome"].index] = np.nan
     numbers = rows.numbers.assign(outcome=outcome)
-    return replace(rows, numbers=numbers, broken=faults | dict(rows.broken), events=None)
+    return replace(rows, numbers=numbers, broken=faults | dict(rows.broken), events=events)
 
 
 def _faults(events: Events, column: str) -> dict[int, str]:

@@ -80,7 +80,7 @@ class EarlyEvidence:
 
     def add(self, cohort: OpenCohort, sums: CohortSums, through: Period) -> None:
         """Cut the cohort into its ages in the calendar periods that are still to be settled."""
-        prepared = self.warning.cohort(sums, cohort.sample.take(cohort.eventful))
+        prepared = self.warning.cohort(sums, cohort.eventful)
         envelope = self.development.envelope
         shares = np.array([envelope.pattern, envelope.low, envelope.high]) * sums.expected
         last = min(through, cohort.period.shifted(len(envelope) - 1))

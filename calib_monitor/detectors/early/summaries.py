@@ -6,12 +6,14 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, delete
 
+from calib_core.large import whole
 from calib_core.sequential.cohorts import CohortSums
 from calib_core.sequential.state import dump, load
 from calib_monitor.config import Monitor
 from calib_monitor.detectors.early.cohorts import OpenCohort
 from calib_monitor.detectors.early.development import Development
 from calib_monitor.periods import Period
+from calib_monitor.quality.inspection import Inspection
 from calib_monitor.sources.base import BadRow, Totals, row_name
 from calib_monitor.sources.cells import as_text
 from calib_monitor.store.epochs import Epoch, insert_rows, of_epoch
@@ -38,6 +40,7 @@ class Summary:
     def fits(self, eventful: OpenCohort) -> bool:
         """Whether the rows that have events now are kept or set aside just as they were then."""
         inspection, expected = eventful.inspection, set()
+        assert isinstance(inspection, Inspection)
         if self.set_aside:
             ids = inspection.ids[inspection.positions == eventful.position]
             names = {row_name(map(as_text, key)) for key in ids.itertuples(index=False)}
@@ -45,7 +48,7 @@ class Summary:
         return (
             set(inspection.set_aside) == expected
             and not inspection.impossible_ids
-            and self.sums.could_hold(eventful.sample)
+            and self.sums.could_hold(whole(eventful.sample))
         )
 
 
@@ -54,7 +57,7 @@ def can_be_summed_up(cohort: OpenCohort, *, may_overlap: bool) -> bool:
     return (
         inspection.unique
         and not (inspection.netted or inspection.in_default)
-        and len(inspection.set_aside) <= MOST_SET_ASIDE
+        and inspection.bad <= MOST_SET_ASIDE
         and (not may_overlap or cohort.count.sum() >= TELLING_EVENTS)
     )
 

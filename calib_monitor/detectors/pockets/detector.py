@@ -1,7 +1,6 @@
 """The search over a monitor's features. New features replay the epoch."""
 
 from dataclasses import asdict, dataclass
-from typing import Any, cast
 
 from sqlalchemy import Connection, delete
 
@@ -98,9 +97,8 @@ class Pockets(Detector[Turn]):
             self._search(Turn(period, inspection))
 
     def _search(self, turn: Turn) -> None:
-        label, rows = turn.period.label, turn.inspection
-        sample, frame = turn.sample(self.monitor), cast(Any, rows.labels)
-        self.search.update(sample, frame, label, amount=rows.amount)
+        label = turn.period.label
+        self.search.update_blocks(turn.labelled(self.monitor), label)
         self._period, self._moved = label, True
         if not self.search.alarmed:
             return

@@ -1,7 +1,6 @@
 """An e-process for each level of the segment columns, with one α between them."""
 
 from dataclasses import asdict
-from typing import Any, cast
 
 from sqlalchemy import Connection, delete
 
@@ -40,8 +39,8 @@ class Segments(Detector[Turn]):
             self.process = SegmentedEProcess.from_json(state)
 
     def update(self, turn: Turn) -> None:
-        before, labels = self._due(drifted=turn.drifted), cast(Any, turn.inspection.labels)
-        self.process.update(turn.sample(self.monitor), labels, label=turn.period.label)
+        before = self._due(drifted=turn.drifted)
+        self.process.update_blocks(turn.labelled(self.monitor), turn.period.label)
         self._moved = True
         if turn.drift_notice:
             turn.drift_notice.lines.append(segments_sentence(self.levels))

@@ -1,9 +1,9 @@
 """Each period's predictions and segments against the epoch's first rows, open periods included."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,15 +11,20 @@ import pandas as pd
 from sqlalchemy import Connection, delete, select
 
 from calib_core.arrays import Floats
+from calib_core.blocks import Blocks
+from calib_core.columns import Column, WholeColumn
 from calib_core.curves.stability import bin_counts, bin_edges, stability_index
-from calib_core.features import Column, Feature
+from calib_core.features import Feature
+from calib_core.order import Ordered
 from calib_core.sequential.labels import bands_of
 from calib_monitor import limits
 from calib_monitor.detectors.base import Detector, Turn
 from calib_monitor.periods import Period
 from calib_monitor.quality.look import Look
+from calib_monitor.shelf import Shelf, Shelved
 from calib_monitor.sources.base import Rows, Totals
 from calib_monitor.sources.batches import batches, neighbours
+from calib_monitor.sources.blocks import read_batch
 from calib_monitor.store.epochs import Epoch, epoch_value, insert_rows, update_epoch
 from calib_monitor.store.schema import stability
 
@@ -31,11 +36,10 @@ LATEST = 24
 
 @dataclass(frozen=True)
 class _Population:
-    """A period's rows that have a valid prediction."""
+    """A block's rows that have a valid prediction, with their segment columns."""
 
     predictions: Floats
-    #: By segment column, the rows of each label. A missing label is "".
-    labels: Mapping[str, Counter[str]]
+    labels: pd.DataFrame
 
 
 @dataclass
@@ -57,7 +61,9 @@ class Stability(Detector[Turn]):
         self._epoch: Epoch | None = None
         self._reference: dict[str, Any] | None = None
         self._stored: dict[str, dict[str, Any]] = {}
-        self._parts: dict[Period, tuple[Totals, _Population]] = {}
+        #: The periods of a new reference, and what fetches their blocks.
+        self._first: dict[Period, Totals] = {}
+        self._parts: list[Callable[[], _Population]] = []
         self._rows: list[dict[str, Any]] = []
         self._finished = False
 
@@ -80,9 +86,9 @@ class Stability(Detector[Turn]):
                 neighbours(unseen, work.totals) if self._reference or periods is work.first else ()
             ):
                 for batch in batches(run, work.totals):
-                    rows = self.look.source.read(batch)
-                    for at, totals in enumerate(rows.totals(len(batch))):
-                        self._see(batch[at], totals, rows, at)
+                    read = read_batch(self.look.source, batch, work.totals)
+                    for at, totals in enumerate(read.totals):
+                        self._see(batch[at], totals, read.blocks, at)
         self._finished = True
 
     def save(self, connection: Connection, epoch: Epoch) -> None:
@@ -109,23 +115,27 @@ class Stability(Detector[Turn]):
         first = _first_periods(totals, today)
         return _Work(totals, first, _later(totals, first[-1].label, today) if first else [])
 
-    def _see(self, period: Period, totals: Totals, rows: Rows, position: int) -> None:
+    def _see(self, period: Period, totals: Totals, rows: Blocks[Rows], position: int) -> None:
         work = self._work
         if period not in work.unseen or not (self._reference or period in work.first):
             return
         work.unseen.remove(period)
+        blocks = rows.through(partial(self._population, position))
+        if self._reference is None:
+            self._first[period] = totals
+            self._parts += blocks.map(Shelf().put)
+            if work.unseen.isdisjoint(work.first):
+                self._reference = _reference(self._first, Shelved(self._parts))
+                self._first, self._parts = {}, []
+        else:
+            key = {"start": period.start, "period": period.label, "totals": asdict(totals)}
+            self._rows += [key | figures for figures in _indices(self._reference, blocks)]
+
+    def _population(self, position: int, rows: Rows) -> _Population:
         predictions = rows.numbers["prediction"].to_numpy(np.float64)
         valid = self.monitor.distribution.prediction_range.contains(predictions)
-        kept = np.flatnonzero(valid & (rows.period == position))
-        labels = {x: _counts(rows.labels[x].iloc[kept]) for x in self.monitor.segment_columns}
-        population = _Population(predictions[kept], labels)
-        if self._reference is None:
-            self._parts[period] = totals, population
-            if work.unseen.isdisjoint(work.first):
-                self._reference, self._parts = _reference(self._parts), {}
-        elif len(kept):
-            key = {"start": period.start, "period": period.label, "totals": asdict(totals)}
-            self._rows += [key | figures for figures in _indices(self._reference, population)]
+        kept = valid & (rows.period == position)
+        return _Population(predictions[kept], rows.labels[[*self.monitor.segment_columns]][kept])
 
 
 def _moved(then: Mapping[str, Any] | None, now: Totals) -> bool:
@@ -151,57 +161,62 @@ def _later(totals: Mapping[Period, Totals], last: str, today: Period) -> list[Pe
     return later[-LATEST:]
 
 
-def _reference(periods: Mapping[Period, tuple[Totals, _Population]]) -> dict[str, Any] | None:
-    parts = [part for _, part in periods.values()]
-    if not len(predictions := np.concatenate([part.predictions for part in parts])):
+def _reference(
+    periods: Mapping[Period, Totals], blocks: Blocks[_Population]
+) -> dict[str, Any] | None:
+    if not len(predictions := Ordered(blocks.through(lambda own: own.predictions))):
         return None
     edges, segments, cuts = bin_edges(predictions), {}, {}
-    for name in parts[0].labels:
-        labels = sum((part.labels[name] for part in parts), Counter[str]())
-        if bands := bands_of(_column(labels.elements())):
-            cuts[name], labels = bands.cuts, _banded(labels, bands.cuts or ())
+    for name in next(iter(blocks)).labels.columns:
+        column = WholeColumn(blocks.through(partial(_column, name)))
+        if bands := bands_of(column):
+            cuts[name], labels = bands.cuts, blocks.sum(partial(_counts, name, bands.cuts))
+        else:
+            labels = Counter(dict(column.largest)) + Counter({"": column.rows - column.given})
         ranked = sorted(labels.items(), key=lambda item: (-item[1], item[0]))
         segments[name] = dict(ranked[: limits.SEGMENT_LEVELS])
     return {
-        "periods": {
-            period.label: asdict(totals) for period, (totals, _) in sorted(periods.items())
-        },
+        "periods": {period.label: asdict(totals) for period, totals in sorted(periods.items())},
         "edges": edges.tolist(),
-        "counts": bin_counts(edges, predictions).tolist(),
+        "counts": blocks.sum(lambda own: bin_counts(edges, own.predictions)).tolist(),
         "segments": segments,
         "cuts": cuts,
     }
 
 
-def _counts(labels: "pd.Series[Any]") -> Counter[str]:
+def _column(name: str, block: _Population) -> Column:
+    labels = block.labels[name].astype("str").str.replace("\0", "", regex=False)
+    return Column({name: labels.where(labels != "")}, name, None)
+
+
+def _counts(name: str, cuts: Sequence[float] | None, block: _Population) -> Counter[str]:
+    """The rows of each band, or else of each label. A missing label is empty."""
+    if cuts:
+        sums = np.bincount(Feature(name, tuple(cuts)).codes(_column(name, block))).tolist()
+        return +Counter({str(cell): rows for cell, rows in enumerate(sums)})
     counts = Counter[str]()
-    for label, rows in labels.value_counts(dropna=False).to_dict().items():
+    for label, rows in block.labels[name].value_counts(dropna=False).to_dict().items():
         counts[label.replace("\0", "") if isinstance(label, str) else ""] += rows
-    return +counts
+    return counts
 
 
-def _column(labels: Iterable[str]) -> Column:
-    return Column({"": np.array([label or None for label in labels], object)}, "", None)
-
-
-def _banded(labels: Counter[str], cuts: Sequence[float]) -> Counter[str]:
-    cells = Feature("", tuple(cuts)).codes(_column(labels))
-    sums = np.bincount(cells, list(labels.values())).tolist()
-    return +Counter({str(cell): int(rows) for cell, rows in enumerate(sums)})
-
-
-def _indices(reference: Mapping[str, Any], population: _Population) -> Iterator[dict[str, Any]]:
-    rows, total = len(population.predictions), sum(reference["counts"])
-    pairs: dict[str | None, tuple[Any, Any]] = {
-        None: (
-            reference["counts"],
-            bin_counts(np.array(reference["edges"]), population.predictions),
-        )
-    }
+def _binned(reference: Mapping[str, Any], block: _Population) -> list[Floats]:
+    """Its rows in the reference's bins: those of the predictions, and those of each segment."""
+    found = [bin_counts(np.array(reference["edges"]), block.predictions)]
     for name, before in reference["segments"].items():
-        labels, cuts = population.labels[name], reference.get("cuts", {}).get(name)
-        labels = _banded(labels, cuts) if cuts else labels
-        now = [labels[label] for label in before]
+        counts = _counts(name, reference.get("cuts", {}).get(name), block)
+        found.append(np.array([counts[label] for label in before], float))
+    return found
+
+
+def _indices(reference: Mapping[str, Any], blocks: Blocks[_Population]) -> Iterator[dict[str, Any]]:
+    parts = zip(*blocks.map(partial(_binned, reference)), strict=True)
+    overall, *by_segment = (np.sum(own, axis=0) for own in parts)
+    if not (rows := int(overall.sum())):
+        return
+    total = sum(reference["counts"])
+    pairs: dict[str | None, tuple[Any, Any]] = {None: (reference["counts"], overall)}
+    for (name, before), now in zip(reference["segments"].items(), by_segment, strict=True):
         # Labels that the reference lacks share one bin.
         pairs[name] = [*before.values(), total - sum(before.values())], [*now, rows - sum(now)]
     for segment, pair in pairs.items():

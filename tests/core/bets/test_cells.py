@@ -8,9 +8,9 @@ from calib_core.bets.cells import FINE_CELLS, Cells, tally
 
 
 def pooled(sample, most):
-    fine, index = tally(sample)
+    fine, (placed,) = tally(sample)
     cells, moved = Cells.empty(0).beside(fine, sample.family, most)
-    return cells, moved[index]
+    return cells, moved[placed.cell]
 
 
 @pytest.mark.parametrize("rows", [1, 300, FINE_CELLS + 1])

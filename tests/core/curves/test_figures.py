@@ -3,9 +3,11 @@ import pytest
 from scipy import special
 
 import calib_core as cc
+from calib_core.blocks import InMemory
 from calib_core.curves.line import fit_line
 from calib_core.curves.scores import gini_error
 from calib_core.curves.stability import bin_counts, bin_edges, stability_index
+from calib_core.order import Ordered
 
 
 def test_the_ginis_error_is_delongs():
@@ -34,7 +36,7 @@ def test_chance_passes_the_indexs_noise_one_time_in_twenty():
     rng, passed = np.random.default_rng(0), 0
     for _ in range(400):
         first, later = rng.random(1000), rng.random(500)
-        edges = bin_edges(first)
+        edges = bin_edges(Ordered(InMemory(first)))
         index, noise = stability_index(bin_counts(edges, first), bin_counts(edges, later))
         passed += index > noise
     assert 10 <= passed <= 32

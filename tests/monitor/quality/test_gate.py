@@ -99,7 +99,7 @@ def test_a_severity_leaves_out_rows_without_claims(gate):
     )
     assert (list(found.kept), found.without_claims) == ([0], 2)
     assert [row.id for row in found.set_aside] == ["3", "4"]
-    assert (found.bad_share, len(found.beyond.rows)) == (1 / 3, 1)
+    assert (found.bad_share, found.beyond.rows) == (1 / 3, 1)
 
 
 def test_impossible_outcomes_are_kept_and_named(gate):

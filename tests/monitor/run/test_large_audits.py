@@ -12,6 +12,7 @@ from calib_monitor.config import AuditConfig, Model
 from calib_monitor.detectors.audit.battery import run_audit
 from calib_monitor.detectors.audit.results import prudence_sentence
 from calib_monitor.detectors.audit.rows import WindowRows
+from calib_monitor.detectors.base import Turn
 from calib_monitor.quality.inspection import Inspection
 from tests.pipeline import Book, policies
 
@@ -27,13 +28,14 @@ def _small_limit(monkeypatch):
 
 def window(outcomes, *, ids, order=slice(None), seed=0):
     """Months of one grade, in which a row's amount is its id."""
-    rows = WindowRows(SimpleNamespace(null=MODEL.null, audit=AuditConfig(seed=seed)))
+    rows = WindowRows(SimpleNamespace(null=MODEL.null, seasons=(), audit=AuditConfig(seed=seed)))
     for outcome in outcomes:
         size = len(outcome)
         names = np.arange(1.0, size + 1)[order]
         sample = cc.Sample("bernoulli", np.full(size, 0.3), outcome[order])
         frame = pd.DataFrame({"id": names.astype(str)} if ids else {})
-        rows.add(sample, Inspection(size, sample, np.arange(size), {}, names, frame, unique=ids))
+        kept = {"sample": sample, "kept": np.arange(size), "labels": {}, "amount": names}
+        rows.add(Turn(None, Inspection(rows=size, ids=frame, unique=ids, **kept)))
     return rows
 
 
