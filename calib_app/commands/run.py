@@ -4,6 +4,7 @@ import typer
 
 from calib_app.terminal import DEFAULT_CONFIG, AsOfOption, ConfigOption, NamesArgument
 from calib_monitor.config import load_config
+from calib_monitor.imports import without_collection
 
 
 def run(
@@ -18,7 +19,8 @@ def run(
 
     Example: calibwatch run motor-frequency --as-of 2025-01-15
     """
-    from calib_app.terminal.flow import run_flow
+    with without_collection():
+        from calib_app.terminal.flow import run_flow
 
     config = load_config(config_path)
     raise typer.Exit(run_flow(config, config.select(names), as_of and as_of.date()))
