@@ -121,8 +121,10 @@ def _on_grid(least: float, width: float, block: tuple[Sample, Floats]) -> Placed
 def extremes(rows: Placed, cells: int) -> tuple[Floats, Floats]:
     """Each cell's lowest and highest prediction. An empty one has them the wrong way round."""
     low, high = np.full(cells, np.inf), np.full(cells, -np.inf)
-    np.minimum.at(low, rows.cell, rows.sample.prediction)
-    np.maximum.at(high, rows.cell, rows.sample.prediction)
+    # An array that was unpickled has a type object of its own, and `at` is then far slower.
+    prediction = rows.sample.prediction.view(np.float64)
+    np.minimum.at(low, rows.cell, prediction)
+    np.maximum.at(high, rows.cell, prediction)
     return low, high
 
 
