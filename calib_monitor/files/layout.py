@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import chain, pairwise
 
 import numpy as np
@@ -33,6 +34,7 @@ class Header:
     fit: tuple[int, int]
 
 
+@lru_cache(4096)
 def folded(name: str) -> str:
     """A column's name without what people vary: letter case, spaces, hyphens and underscores."""
     return re.sub(r"[\s_\-\0\ufeff\u200b]+", "", unicodedata.normalize("NFKC", name).casefold())

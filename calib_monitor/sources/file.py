@@ -133,10 +133,10 @@ class FileSource:
             raise TransientError(f"{changed}: {error}") from None
         except (LookupError, ValueError):
             # A piece may be sought where the new file has none.
-            if parts <= _listed(self._paths):
+            if _still(parts):
                 raise
         # A file that has only arrived spoils nothing, and the next read takes it in.
-        if not parts <= _listed(self._paths):
+        if not _still(parts):
             raise TransientError(f"{changed}; try again once they are written")
 
     def _survey(self, known: Sequence[Chunk]) -> tuple[Contents, Chunks, list[Chunk]]:
@@ -156,6 +156,13 @@ class FileSource:
             contents.include(chunk.contents)
         contents.notes = dict.fromkeys(list(contents.notes)[: _NOTES if chunks[1:] else None])
         return contents, files, chunks
+
+
+def _still(parts: set[Part]) -> bool:
+    try:
+        return all(Part.at(part.path, part.name) == part for part in parts)
+    except (InputError, TransientError):
+        return False
 
 
 def _listed(paths: Sequence[Path]) -> set[Part]:

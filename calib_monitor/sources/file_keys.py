@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from calib_core.arrays import Ints
 from calib_monitor.config import Monitor
@@ -15,6 +16,8 @@ from calib_monitor.spelling.guesses import Guesses
 
 #: A spreadsheet makes 7 of 007, and a program 7.0 of 7.
 _PADDINGS = (r"^(\d+)\.0+$", r"^0+(\d+)$")
+#: Arrow indexes the keys anew for each search, and is still faster up to so many for each row.
+_REINDEXED = 4
 
 
 class _KeyColumn:
@@ -38,6 +41,11 @@ class _KeyColumn:
             return np.asarray(self.distinct.get_indexer(pd.Index(own)), np.int64)
         if own.dtype.kind == "i" and self._integers is not None:
             return np.asarray(self._integers.get_indexer(pd.Index(own)), np.int64)
+        if len(self.distinct) <= _REINDEXED * len(own):
+            text, known = (
+                pa.array(x, pa.large_string()) for x in (own.astype("str"), self.distinct)
+            )
+            return np.asarray(pc.index_in(text, known).fill_null(-1), np.int64)
         texts = pd.Index(own.astype("str").to_numpy(object), dtype=object)
         return np.asarray(self._texts.get_indexer(texts), np.int64)
 
