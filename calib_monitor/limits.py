@@ -6,7 +6,7 @@ CONFIG_VALUES = 2_000_000
 FILE_BYTES = 2 * 2**30
 UNPACKED_BYTES = 4 * 2**30
 FOLDER_FILES = 100_000
-#: An audit refuses no window, but holds only a sample of this size.
+#: An audit or a correction refuses no window, but holds only a sample of this size.
 AUDIT_ROWS = 2_000_000
 #: A larger period is read in blocks of about this many rows.
 BLOCK_ROWS = 1_000_000

@@ -1,9 +1,7 @@
 """`calibwatch recalibrate`."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -21,8 +19,7 @@ from calib_monitor.config.monitor import FileMonitor
 if TYPE_CHECKING:
     from sqlalchemy import Dialect
 
-    from calib_core import Recalibration
-    from calib_monitor.backtest.pocket_correction import FeaturedRows
+    from calib_monitor.backtest.learning import FeaturedRows
     from calib_monitor.backtest.refit import Correction, Isotonic, Method
 
 _MONITOR = "From a monitor, instead of a file"
@@ -35,7 +32,7 @@ NOT_HELD_OUT = (
 @dataclass(frozen=True)
 class _Request:
     method: "Method | None"
-    isotonic: "Callable[..., Recalibration]"
+    isotonic: "Isotonic"
     out: Path
     sql: Path | None
 
@@ -109,12 +106,11 @@ def recalibrate(
 
     Example: calibwatch recalibrate --monitor motor-frequency --sql corrected.sql
     """
-    import calib_core as cc
+    from calib_monitor.backtest.refit import Isotonic
 
     if (file is None) == (monitor is None):
         raise InputError("give either a FILE with its --family, or --monitor NAME")
-    isotonic = partial(cc.recalibrate, bags=bags, smooth=smooth, seed=seed)
-    request = _Request(method, isotonic, out, sql)
+    request = _Request(method, Isotonic(bags, smooth, seed), out, sql)
     roles = {"prediction": prediction, "outcome": outcome, "exposure": exposure, "weight": weight}
     if monitor is not None:
         usual = (prediction, outcome, max_bad_share) == ("prediction", "outcome", 0.01)
@@ -140,7 +136,7 @@ def _from_file(monitor: FileMonitor, apply: Path | None, request: _Request) -> N
     from calib_app.terminal.progress import progress_bar
     from calib_monitor.backtest.correction import corrected_rows
     from calib_monitor.backtest.expression import dialect_of
-    from calib_monitor.backtest.pocket_correction import FeaturedRows
+    from calib_monitor.backtest.learning import FeaturedRows
     from calib_monitor.backtest.refit import as_stated, check_correctable
     from calib_monitor.backtest.scored_file import HeldError, read_scored, set_aside_lines
     from calib_monitor.detectors.base import Turn
@@ -153,8 +149,9 @@ def _from_file(monitor: FileMonitor, apply: Path | None, request: _Request) -> N
     try:
         with progress_bar("Reading and checking the rows", "Fitting") as progress:
             scored = read_scored(monitor)
-            isotonic = partial(request.isotonic, progress=progress)
-            rows = FeaturedRows.of(Turn(scored.periods[0], scored.inspection), monitor)
+            isotonic = replace(request.isotonic, progress=progress)
+            turn = Turn(scored.periods[0], scored.inspection)
+            rows = FeaturedRows.of([turn], monitor)[turn.period]
             method = request.method or ("pockets" if monitor.features else "isotonic")
             correction = _fit(rows, method, monitor, isotonic)
     except HeldError as held:
@@ -163,14 +160,14 @@ def _from_file(monitor: FileMonitor, apply: Path | None, request: _Request) -> N
     if apply:
         write_table(corrected_rows(scored, monitor, as_stated(correction)), apply)
     column = scored.table.column(monitor.columns.prediction).name
-    _write(correction, rows, column, dialect_of(), request, apply)
+    _write(correction, rows, method, column, dialect_of(), request, apply)
     for line in (*set_aside_lines(scored.inspection.set_aside), *scored.notes):
         note(line)
 
 
 def _from_monitor(path: Path, name: str, since: date | None, request: _Request) -> None:
     from calib_monitor.backtest.expression import dialect_of
-    from calib_monitor.backtest.pocket_correction import FeaturedRows
+    from calib_monitor.backtest.learning import FeaturedRows
     from calib_monitor.backtest.refit import held_out, monitor_rows
     from calib_monitor.files import refuse_overwriting, table_suffix
 
@@ -192,7 +189,7 @@ def _from_monitor(path: Path, name: str, since: date | None, request: _Request) 
     method = request.method or (tried.best if tried else "factor")
     correction = _fit(pooled, method, monitor, request.isotonic)
     dialect = dialect_of(monitor.source, config.folder)
-    _write(correction, pooled, monitor.columns.prediction, dialect, request)
+    _write(correction, pooled, method, monitor.columns.prediction, dialect, request)
     say("To do so, add it to the source as a column, and name that under columns.challenger.")
 
 
@@ -213,6 +210,7 @@ def _fit(
 def _write(
     correction: "Correction",
     learnt: "FeaturedRows",
+    method: "Method",
     column: str,
     dialect: "Dialect",
     request: _Request,
@@ -221,12 +219,12 @@ def _write(
     from calib_core import Recalibration
     from calib_monitor.backtest.correction import describe, mapping_frame, summary
     from calib_monitor.backtest.expression import expression
-    from calib_monitor.backtest.refit import as_stated
+    from calib_monitor.backtest.refit import as_stated, sample_sentence
     from calib_monitor.files import replacing, write_table
 
     flattered, correction = summary(learnt, correction), as_stated(correction)
     text, wrote = expression(correction, column, dialect), [f"the mapping to {request.out}"]
-    write_table(mapping_frame(correction, learnt.sample), request.out)
+    write_table(mapping_frame(correction, learnt), request.out)
     wrote += [f"the corrected rows to {rows}"] * bool(rows)
     if request.sql:
         with replacing(request.sql) as draft:
@@ -234,4 +232,6 @@ def _write(
         wrote.append(f"the expression to {request.sql}")
     say(describe(correction) + f" In SQL: {text}" * (not isinstance(correction, Recalibration)))
     say(f"Wrote {', and '.join(wrote)}.")
+    if sampled := sample_sentence(learnt, method, request.isotonic):
+        say(sampled)
     say(flattered)

@@ -5,12 +5,14 @@ marks what the rows leave undefined.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from calib_core.arrays import Floats
+from calib_core.blocks import Blocks
 
 
 def jeffreys_test(rows: float, defaults: float, expected: float) -> float:
@@ -42,18 +44,28 @@ class Area:
         return float(special.ndtr((self.value - initial) / self.error)) if self.error else None
 
 
-def auc(defaults: Floats, others: Floats) -> Area | None:
-    """With DeLong's error, from the counts at each distinct PD in ascending order."""
-    bad, good = defaults.sum(), others.sum()
+def auc(counts: Blocks[tuple[Floats, Floats]]) -> Area | None:
+    """With DeLong's error, from the defaults and the others at each distinct PD, which rise."""
+    bad, good = counts.sum(lambda own: np.sum(own, axis=1)).tolist()
     if not (bad and good):
         return None
-    below = (np.cumsum(others) - others / 2) / good
-    above = 1 - (np.cumsum(defaults) - defaults / 2) / bad
-    value = float(defaults @ below / bad)
+
+    def placed() -> Iterator[tuple[Floats, Floats, Floats, Floats]]:
+        """Defaults with the share of the others below them, and others with that above."""
+        earlier = np.zeros(2)
+        for defaults, others in counts:
+            below = (earlier[1] + np.cumsum(others) - others / 2) / good
+            above = 1 - (earlier[0] + np.cumsum(defaults) - defaults / 2) / bad
+            yield defaults, below, others, above
+            earlier += defaults.sum(), others.sum()
+
+    value = float(sum(defaults @ below for defaults, below, _, _ in placed()) / bad)
     if min(bad, good) < 2:
         return Area(value, None)
-    variance = defaults @ (below - value) ** 2 / (bad * (bad - 1))
-    variance += others @ (above - value) ** 2 / (good * (good - 1))
+    variance = 0.0
+    for defaults, below, others, above in placed():
+        variance += defaults @ (below - value) ** 2 / (bad * (bad - 1))
+        variance += others @ (above - value) ** 2 / (good * (good - 1))
     return Area(value, math.sqrt(variance) if variance > 1e-24 else None)
 
 

@@ -9,8 +9,8 @@ from calib_core import Recalibration
 from calib_core.arrays import REAL, UNIT
 from calib_core.curves.line import Line
 from calib_core.errors import InputError
-from calib_core.sample import Sample
-from calib_monitor.backtest.pocket_correction import FeaturedRows, PocketCorrection
+from calib_monitor.backtest.learning import FeaturedRows
+from calib_monitor.backtest.pocket_correction import PocketCorrection
 from calib_monitor.backtest.refit import Correction, corrected
 from calib_monitor.backtest.scored_file import ScoredFile
 from calib_monitor.config import Monitor
@@ -46,16 +46,18 @@ def describe(correction: Correction) -> str:
 
 
 def summary(rows: FeaturedRows, mapping: Correction) -> str:
-    sample = rows.sample
+    sample, size = rows.sample, len(rows.sample)
+    if rows.sums and not isinstance(mapping, PocketCorrection):
+        sample, size = rows.sums.lines, rows.sums.rows
     total = float(sample.volume @ corrected(mapping, sample.prediction, rows.features))
     return (
-        f"{totals_sentence(len(sample), sample.actual, sample.expected)} "
+        f"{totals_sentence(size, sample.actual, sample.expected)} "
         f"With the correction it is {format_ratio(sample.actual, total)}.\n"
         "These rows flatter the correction, which was learnt from them: test it on later ones."
     )
 
 
-def mapping_frame(correction: Correction, sample: Sample) -> pd.DataFrame:
+def mapping_frame(correction: Correction, rows: FeaturedRows) -> pd.DataFrame:
     if isinstance(correction, Recalibration):
         return correction.to_frame()
     if isinstance(correction, PocketCorrection):
@@ -63,8 +65,9 @@ def mapping_frame(correction: Correction, sample: Sample) -> pd.DataFrame:
         added = correction.family.prediction_range == REAL
         columns = {"shift": shifts} if added else {"factor": np.exp(shifts)}
         return pd.DataFrame({"pocket": ["all rows", *map(str, correction.pockets)], **columns})
-    stated = sample.family.stated(sample.prediction)
-    knots = np.unique(np.quantile(stated, np.linspace(0, 1, KNOTS), method="nearest"))
+    sample, ends = rows.sample, (rows.whole.prediction.min(), rows.whole.prediction.max())
+    inner = np.quantile(sample.prediction, np.linspace(0, 1, KNOTS), method="nearest")
+    knots = np.unique(sample.family.stated(np.append(inner, ends)))
     return Recalibration(sample.family, knots, correction.apply(knots)).to_frame()
 
 

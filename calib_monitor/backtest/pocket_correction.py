@@ -1,8 +1,7 @@
 """A correction for pockets: one shift for the whole book, and one more for each pocket."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self, cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -12,38 +11,13 @@ from calib_core.arrays import Bools, Floats
 from calib_core.curves.line import fit_line
 from calib_core.errors import NotDefinedError
 from calib_core.families import Family
-from calib_core.sample import Sample, pool
-from calib_monitor import limits
+from calib_core.sample import Sample
+from calib_monitor.backtest.learning import FeaturedRows
 from calib_monitor.config import Monitor
-from calib_monitor.detectors.base import Turn
-from calib_monitor.detectors.lottery import Lottery
 
 #: The shifts are fitted in turn, until none moves by more than this.
 SETTLED = 1e-6
 MOST_ROUNDS = 50
-
-
-@dataclass(frozen=True, eq=False)
-class FeaturedRows:
-    """Scored rows beside the monitor's features, of which there may be none."""
-
-    sample: Sample
-    features: pd.DataFrame
-
-    @classmethod
-    def of(cls, turn: Turn, monitor: Monitor) -> Self:
-        lottery = Lottery(monitor, limits.PERIOD_ROWS, sorted(monitor.features))
-        lottery.add(turn)
-        (rows,) = lottery.release()
-        return cls(rows.sample, rows.labels)
-
-    @classmethod
-    def pooled(cls, parts: Sequence[Self]) -> Self:
-        features = pd.concat([part.features for part in parts], ignore_index=True)
-        return cls(pool([part.sample for part in parts]), features)
-
-    def take(self, rows: Bools) -> Self:
-        return type(self)(self.sample.take(rows), self.features[rows])
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,10 @@
 """A correction learnt from a monitor's own rows, and which kind does best on other periods."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from itertools import starmap
 from typing import Literal
 
 import numpy as np
@@ -11,11 +12,12 @@ import pandas as pd
 
 from calib_core import NotDefinedError, Recalibration, recalibrate
 from calib_core.arrays import Floats
+from calib_core.compiled import Progress
 from calib_core.curves.line import Line, fit_line
 from calib_core.errors import InputError
 from calib_core.families import Bernoulli, Sampled
-from calib_core.sample import Sample
-from calib_monitor.backtest.pocket_correction import FeaturedRows, PocketCorrection, fit_pockets
+from calib_monitor.backtest.learning import FeaturedRows
+from calib_monitor.backtest.pocket_correction import PocketCorrection, fit_pockets
 from calib_monitor.config import Config, Model, Monitor
 from calib_monitor.detectors.base import Turn
 from calib_monitor.detectors.pockets.results import load_pockets
@@ -42,7 +44,6 @@ METHODS: dict[Method, str] = {
     "pockets": "a factor for each pocket",
 }
 Correction = Line | Recalibration | PocketCorrection
-Isotonic = Callable[[Sample], Recalibration]
 FOLDS = 5
 _REASONS = {
     "given": "",
@@ -52,6 +53,23 @@ _REASONS = {
     "correction may overshoot.",
     "recent": " No drift stands out now, so these are the latest periods.",
 }
+
+
+@dataclass(frozen=True)
+class Isotonic:
+    """The options of an isotonic mapping."""
+
+    bags: int = 0
+    smooth: bool = True
+    seed: int = 0
+    progress: Progress | None = None
+
+    def fit(self, rows: FeaturedRows) -> Recalibration:
+        # Bags resample rows, for which sums cannot stand.
+        return recalibrate(rows.sample if self.bags else rows.whole, **vars(self))
+
+
+PLAIN = Isotonic()
 
 
 @dataclass(frozen=True)
@@ -74,6 +92,8 @@ class HeldOut:
 
     uncorrected: float
     corrected: Mapping[Method, float]
+    #: The rows that they are of, where those are a sample.
+    sampled: int | None = None
 
     @property
     def best(self) -> Method:
@@ -82,6 +102,8 @@ class HeldOut:
 
     def __str__(self) -> str:
         best = f"Of the corrections, {METHODS[self.best]} does best on held-out periods."
+        if self.sampled:
+            best += f" The deviances are those of a sample of {self.sampled:,} rows."
         if self.corrected[self.best] < self.uncorrected:
             return best
         return f"{best} Even so, the predictions do better there as they are."
@@ -143,7 +165,7 @@ def monitor_rows(config: Config, name: str, since: date | None, method: Method |
         if young := undeveloped(triangle, chosen, monitor, look.today, as_key):
             raise InputError(f"no correction is learnt from {name}. {young[1].message}")
         parts = look.counted_again({period: history[period] for period in chosen})
-        return {period: FeaturedRows.of(Turn(period, part), monitor) for period, part in parts}
+        return FeaturedRows.of(starmap(Turn, parts), monitor)
 
     if not (samples := looking(monitor, config.folder, now(), read, selection)):
         raise InputError(f"the source no longer has usable rows from {chosen[0]} on")
@@ -151,12 +173,26 @@ def monitor_rows(config: Config, name: str, since: date | None, method: Method |
 
 
 def fit(
-    rows: FeaturedRows, method: Method, monitor: Monitor, isotonic: Isotonic = recalibrate
+    rows: FeaturedRows, method: Method, monitor: Monitor, isotonic: Isotonic = PLAIN
 ) -> Correction:
     if method == "pockets":
         return fit_pockets(rows, monitor)
-    sample = rows.sample
-    return isotonic(sample) if method == "isotonic" else fit_line(sample, slope=method == "line")
+    if method == "isotonic":
+        return isotonic.fit(rows)
+    return fit_line(rows.whole, slope=method == "line")
+
+
+def sample_sentence(rows: FeaturedRows, method: Method, isotonic: Isotonic) -> str:
+    """Empty where every row was held."""
+    if not rows.sums:
+        return ""
+    sample = f"a sample of {len(rows.sample):,}, chosen without regard to outcomes"
+    if method == "pockets" or (method == "isotonic" and isotonic.bags):
+        return f"Of the {rows.sums.rows:,} rows, the correction was learnt from {sample}."
+    return (
+        f"The correction was learnt from all {rows.sums.rows:,} rows, summed in narrow ranges of "
+        "their predictions."
+    )
 
 
 def corrected(correction: Correction, predictions: Floats, features: pd.DataFrame) -> Floats:
@@ -166,7 +202,7 @@ def corrected(correction: Correction, predictions: Floats, features: pd.DataFram
 
 
 def held_out(
-    periods: Sequence[FeaturedRows], monitor: Monitor, isotonic: Isotonic = recalibrate
+    periods: Sequence[FeaturedRows], monitor: Monitor, isotonic: Isotonic = PLAIN
 ) -> HeldOut | None:
     """Each run of periods is left out in turn, with the neighbours that share its events.
 
@@ -183,7 +219,7 @@ def held_out(
     losses, volume = np.zeros(1 + len(methods)), 0.0
     for fold in np.array_split(np.arange(len(periods)), min(FOLDS, len(periods))):
         apart = [*periods[: max(fold[0] - overlap + 1, 0)], *periods[fold[-1] + overlap :]]
-        if not apart:
+        if not any(len(rows.sample) for rows in apart):
             continue
         learning = FeaturedRows.pooled(apart)
         rows = FeaturedRows.pooled(periods[fold[0] : fold[-1] + 1])
@@ -202,4 +238,5 @@ def held_out(
     if not volume:
         return None
     uncorrected, *scores = (losses / volume).tolist()
-    return HeldOut(uncorrected, dict(zip(methods, scores, strict=True)))
+    sampled = sum(len(rows.sample) for rows in periods) if periods[0].sums else None
+    return HeldOut(uncorrected, dict(zip(methods, scores, strict=True)), sampled)

@@ -13,7 +13,7 @@ import pytest
 from calib_app.plots import evidence_curve, reliability_diagram
 from calib_core import InputError, Sample, calibration_band
 from calib_monitor.backtest.expression import dialect_of, expression
-from calib_monitor.backtest.pocket_correction import FeaturedRows
+from calib_monitor.backtest.learning import FeaturedRows
 from calib_monitor.backtest.refit import fit, held_out
 from calib_monitor.config import Monitor
 from calib_monitor.files import spreadsheet

@@ -5,14 +5,19 @@ from hypothesis import strategies as st
 from scipy import stats
 from sklearn.metrics import roc_auc_score
 
+from calib_core.blocks import InMemory
 from calib_core.credit import validation as ecb
+
+
+def auc(defaults, others):
+    return ecb.auc(InMemory((defaults, others)))
 
 
 def test_the_auc_equals_scikit_learn_and_its_error_is_delongs():
     rng = np.random.default_rng(0)
     score = rng.integers(0, 12, 600)
     bad = rng.random(600) < 0.03 * (1 + score)
-    found = ecb.auc(np.bincount(score, bad), np.bincount(score, ~bad))
+    found = auc(np.bincount(score, bad), np.bincount(score, ~bad))
     wins = (np.sign(score[bad][:, None] - score[~bad]) + 1) / 2
     variance = sum(wins.mean(axis).var(ddof=1) / wins.shape[1 - axis] for axis in (0, 1))
     assert found.value == pytest.approx(roc_auc_score(bad, score))
@@ -32,8 +37,8 @@ def test_the_generalised_auc_equals_somers_d_and_its_error_a_bootstrap():
 @given(st.lists(st.tuples(st.integers(1, 50), st.integers(1, 50)), min_size=1, max_size=8))
 def test_reversing_the_scale_mirrors_the_auc_which_the_generalised_one_extends(cells):
     others, defaults = np.array(cells, float).T
-    value = ecb.auc(defaults, others).value
-    assert ecb.auc(defaults[::-1], others[::-1]).value == pytest.approx(1 - value)
+    value = auc(defaults, others).value
+    assert auc(defaults[::-1], others[::-1]).value == pytest.approx(1 - value)
     assert ecb.generalised_auc(np.array([others, defaults])).value == pytest.approx(value)
 
 
@@ -55,7 +60,7 @@ def test_migration_by_hand():
 
 
 def test_what_the_rows_leave_undefined_is_none():
-    assert ecb.auc(np.zeros(2), np.ones(2)) is None
+    assert auc(np.zeros(2), np.ones(2)) is None
     assert ecb.generalised_auc(np.array([[3.0, 4]])) is None
     assert ecb.paired_t_test(3, 0.3, 0.03) is None
     assert ecb.bandwidths(np.eye(2)) == (None, None)
