@@ -60,7 +60,10 @@ def write_book(folder, kind, rows):
 
 def measure(path, rows):
     """Seconds, and peak gigabytes."""
-    settings = os.environ | {"PREFECT_HOME": str(path.parents[1] / "prefect"), "PREFECT_API_URL": ""}
+    settings = os.environ | {
+        "PREFECT_HOME": str(path.parents[1] / "prefect"),
+        "PREFECT_API_URL": "",
+    }
     command = [Path(sys.executable).with_name("calibwatch"), "run", "-c", path]
     start, peak = time.perf_counter(), 0
     with path.with_name("run.log").open("w") as log:
@@ -84,7 +87,9 @@ def compared(kind, rows):
         for number, size in enumerate((1000, 1000, rows // 10, rows)):
             found.append(measure(write_book(Path(folder, str(number)), kind, size), size))
     (start, _), *runs = found[1:]
-    small, large = ((seconds - start) / size for (seconds, _), size in zip(runs, (0.1, 1), strict=True))
+    small, large = (
+        (seconds - start) / size for (seconds, _), size in zip(runs, (0.1, 1), strict=True)
+    )
     figures = (start, *runs[0], *runs[1], large / small)
     return kind, *(f"{figure:.2f}" for figure in figures)
 
