@@ -307,6 +307,9 @@ class WholeSource(Source, Protocol):
 def joined(pieces: Sequence[Rows]) -> Rows:
     if len(pieces := [x for x in pieces if len(x.period)] or pieces[:1]) == 1:
         return pieces[0]
+    # An id is a number in one piece and text in another, if that has a blank or another type.
+    if len({tuple(piece.ids.dtypes) for piece in pieces}) > 1:
+        pieces = [replace(piece, ids=piece.ids.astype("str")) for piece in pieces]
     starts = np.cumsum([0, *(len(piece.period) for piece in pieces[:-1])]).tolist()
     placed, first = list(zip(starts, pieces, strict=True)), pieces[0]
 

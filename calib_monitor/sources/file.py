@@ -13,7 +13,17 @@ from calib_monitor.files import Table, read_table
 from calib_monitor.files.folder import Part, find_folder
 from calib_monitor.periods import Period
 from calib_monitor.sources import file_periods
-from calib_monitor.sources.base import Key, Mode, Rows, Survey, T, Totals, Triangle, joint_triangle
+from calib_monitor.sources.base import (
+    Key,
+    Mode,
+    Rows,
+    Survey,
+    T,
+    Totals,
+    Triangle,
+    joined,
+    joint_triangle,
+)
 from calib_monitor.sources.file_cache import SurveyCache
 from calib_monitor.sources.file_chunks import Chunk, Chunks, wanted_columns
 from calib_monitor.sources.file_contents import Contents
@@ -91,7 +101,7 @@ class FileSource:
 
     def _read(self, periods: Sequence[Period], mode: Mode) -> Rows:
         surveyed = self._current()
-        rows = file_periods.joined(list(self._pieces(surveyed, periods, mode)))
+        rows = joined(list(self._pieces(surveyed, periods, mode)))
         return replace(rows, surveyed=[surveyed.totals.get(x, Totals()) for x in periods])
 
     def _pieces(self, surveyed: _Surveyed, periods: Sequence[Period], mode: Mode) -> Iterator[Rows]:

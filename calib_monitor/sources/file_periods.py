@@ -11,8 +11,7 @@ import pandas as pd
 from calib_monitor import limits
 from calib_monitor.periods import Period
 from calib_monitor.shelf import Shelf
-from calib_monitor.sources import base
-from calib_monitor.sources.base import Rows
+from calib_monitor.sources.base import Rows, joined
 from calib_monitor.sources.file_chunks import Chunk, Chunks, Loaded
 from calib_monitor.sources.file_contents import by_position
 
@@ -87,13 +86,6 @@ def _by_period(loaded: Loaded, wanted: Iterable[Period]) -> Iterator[tuple[Perio
             for start in range(0, len(members), most):
                 some = members[start : start + most]
                 yield periods[at], rows if len(some) == size else rows.take(some)
-
-
-def joined(pieces: Sequence[Rows]) -> Rows:
-    """An id is a number in one piece and text in another, if that has a blank or another type."""
-    if len({tuple(rows.ids.dtypes) for rows in pieces}) > 1:
-        pieces = [replace(rows, ids=rows.ids.astype("str")) for rows in pieces]
-    return base.joined(pieces)
 
 
 def gathered(pieces: Iterable[Rows]) -> Iterator[Rows]:

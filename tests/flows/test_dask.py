@@ -20,7 +20,9 @@ import os, pathlib, signal
 from calib_monitor import limits
 from flows import workers
 
-limits.BLOCK_ROWS, work = 10_000, workers._Work.__call__
+limits.BLOCK_ROWS = 10_000
+# Dask loads this file twice.
+work = vars(workers).setdefault("original", workers._Work.__call__)
 
 def noted(self, held):
     with open(f"{{os.getpid()}}.blocks", "a") as notes:
@@ -101,7 +103,7 @@ def test_one_monitors_blocks_spread_though_a_worker_dies(
     local, spread = (
         Book(tmp_path / name, store)
         .configure(segments=["region"], audit={"splits": 10})
-        .load(policies(range(2), rows=40_000, factor=1.03))
+        .load(policies(range(2), rows=40_000, factor=1.06))
         for name, store in (("local", None), ("spread", postgres))
     )
     local.run(2)
@@ -109,7 +111,7 @@ def test_one_monitors_blocks_spread_though_a_worker_dies(
     with cluster(spread, tmp_path, "--preload", preload) as (start, _):
         arguments = ("calibwatch", "run", "-c", spread.path, "--as-of", "2020-03-02")
         run = start("run.log", *arguments, PREFECT_API_URL=prefect_server)
-        assert run.wait(300) == 3, (tmp_path / "run.log").read_text()
+        assert run.wait(200) == 3, (tmp_path / "run.log").read_text()
     assert (tmp_path / "killed").exists()
     assert [notes.stat().st_size > 10 for notes in tmp_path.glob("*.blocks")] == [True, True]
     for table in ("periods", "segments", "audits"):

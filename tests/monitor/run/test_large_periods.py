@@ -223,6 +223,11 @@ def test_the_early_warning_with_several_claims_a_policy(alike):
     assert len(book.stored("early_periods")) >= 3
 
 
+def test_an_id_repeats_though_one_piece_has_numbers_and_another_text(alike):
+    frame = policies([0], rows=900).assign(id=pd.array([*range(898), None, 7], "Int64"))
+    assert alike(frame, 1).column("set_aside", "row_id") == ["7", "7", "?"]
+
+
 def test_versions_of_one_source(alike):
     book = alike(policies(range(3), rows=900), columns={"version": "region"})
     assert book.column("periods", "rows") == [450] * 6
