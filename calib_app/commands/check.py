@@ -148,7 +148,7 @@ def check(
     try:
         with progress_bar("Reading and checking the rows", "Testing") as progress:
             if lacks_power:
-                raise missing_power(read_scored(monitor).sample)
+                raise missing_power(read_scored(monitor).some)
             result = check_versions(monitor, progress)
     except HeldError as held:
         if not monitor.settles:

@@ -140,7 +140,8 @@ def _from_file(monitor: FileMonitor, apply: Path | None, request: _Request) -> N
     from calib_monitor.backtest.refit import as_stated, check_correctable
     from calib_monitor.backtest.scored_file import HeldError, read_scored, set_aside_lines
     from calib_monitor.detectors.base import Turn
-    from calib_monitor.files import refuse_overwriting, table_suffix, write_table
+    from calib_monitor.files import refuse_overwriting, table_suffix
+    from calib_monitor.files.writing import write_pieces
 
     check_correctable(monitor)
     refuse_overwriting(monitor.path, request.out, apply, request.sql)
@@ -150,7 +151,7 @@ def _from_file(monitor: FileMonitor, apply: Path | None, request: _Request) -> N
         with progress_bar("Reading and checking the rows", "Fitting") as progress:
             scored = read_scored(monitor)
             isotonic = replace(request.isotonic, progress=progress)
-            turn = Turn(scored.periods[0], scored.inspection)
+            turn = Turn(min(scored.table.survey.totals), scored.rows.inspection)
             rows = FeaturedRows.of([turn], monitor)[turn.period]
             method = request.method or ("pockets" if monitor.features else "isotonic")
             correction = _fit(rows, method, monitor, isotonic)
@@ -158,10 +159,10 @@ def _from_file(monitor: FileMonitor, apply: Path | None, request: _Request) -> N
         say(held)
         raise typer.Exit(Exit.HELD) from None
     if apply:
-        write_table(corrected_rows(scored, monitor, as_stated(correction)), apply)
-    column = scored.table.column(monitor.columns.prediction).name
+        write_pieces(corrected_rows(scored.table, as_stated(correction)), apply)
+    column = scored.table.head.column(monitor.columns.prediction).name
     _write(correction, rows, method, column, dialect_of(), request, apply)
-    for line in (*set_aside_lines(scored.inspection.set_aside), *scored.notes):
+    for line in (*set_aside_lines(scored.rows.inspection.set_aside), *scored.notes):
         note(line)
 
 

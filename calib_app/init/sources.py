@@ -10,7 +10,8 @@ from calib_app.commands.settings import from_options
 from calib_app.init.guesses import SAMPLE_ROWS
 from calib_core.errors import InputError
 from calib_monitor.config import FileFormat, SourceConfig
-from calib_monitor.files import Table, read_table
+from calib_monitor.files import Table
+from calib_monitor.files.sampling import spread_rows
 from calib_monitor.sources import peek
 
 VARIABLE = "WAREHOUSE_URL"
@@ -53,7 +54,7 @@ def look_at(source: str, given: Mapping[str, str], folder: Path) -> Found:
             "--table, --schema and --query need a SQLite file that exists, or a URL such as "
             "postgresql://user@host/database; for a workbook, give --sheet"
         )
-    table = read_table(path, format=from_options(FileFormat, **given))
+    table = spread_rows(path, from_options(FileFormat, **given))
     section, place = (
         {"file": _from(folder, path), **given},
         from_options(SourceConfig, file=path, **given),

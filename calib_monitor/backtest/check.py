@@ -3,14 +3,15 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import numpy as np
 
+from calib_core.blocks import Blocks, by_key
 from calib_core.compiled import Progress
-from calib_core.large import whole
-from calib_core.sample import Sample, pool
+from calib_core.order import Ordered
+from calib_core.sample import Sample
 from calib_monitor.backtest.early import EarlyTrial, replay_file
+from calib_monitor.backtest.file_table import FileTable
 from calib_monitor.backtest.history import History, Suggestions
 from calib_monitor.backtest.scored_file import ScoredFile, read_scored
 from calib_monitor.config import Model
@@ -28,7 +29,6 @@ from calib_monitor.detectors.registry import start_detectors
 from calib_monitor.detectors.segments.detector import Segments
 from calib_monitor.detectors.segments.levels import SegmentLevel
 from calib_monitor.feeds.base import Batch, Feed
-from calib_monitor.files import Table
 from calib_monitor.findings import Finding, Step, diagnosis_sentence
 from calib_monitor.notices import State
 from calib_monitor.numbers import INFINITE_LOG_E, log_threshold
@@ -37,7 +37,6 @@ from calib_monitor.quality.look import Look
 from calib_monitor.quality.recording import nil_sentence
 from calib_monitor.quality.screen import as_flag
 from calib_monitor.sources.base import BadRow
-from calib_monitor.sources.file import FileSource
 
 GROUPS = 5
 
@@ -172,7 +171,7 @@ class FilePeriods(Feed):
         self.scored, self.history = scored, History(look.monitor)
 
     def batches(self) -> Iterator[Batch]:
-        for period, part in self.scored.by_period():
+        for period, part in self.scored.rows.by_period():
             self.count(Turn(period, part))
             if part.sample and self.monitor.columns.time:
                 self.history.add(period, part.sample)
@@ -181,11 +180,11 @@ class FilePeriods(Feed):
 
 
 def check_file(
-    monitor: FileMonitor, progress: Progress | None = None, table: Table | None = None
+    monitor: FileMonitor, progress: Progress | None = None, table: FileTable | None = None
 ) -> CheckResult:
     """What every detector finds in the file, or in this `table` of its rows."""
     scored, dated = read_scored(monitor, table), bool(monitor.columns.time)
-    look = Look(partial(FileSource, monitor, scored.table), monitor, monitor.moment)
+    look = Look(scored.table.source, monitor, monitor.moment)
     feed = FilePeriods(look, scored)
     auditor, drift = feed.find(Auditor), feed.find(Drift)
     by_segment, challenger = feed.find(Segments), feed.find(Challenger)
@@ -193,37 +192,46 @@ def check_file(
     auditor.progress = progress
     list(feed.batches())
     assert auditor.audit is not None
-    sample = pool([whole(Turn(*part).sample(monitor)) for part in scored.by_period()])
-    refuted = monitor.null.refuted_by(sample).any() or not monitor.precision
+    samples, inspection = scored.rows.samples(), scored.rows.inspection
+    refuted = not monitor.precision or any(samples.map(lambda x: monitor.null.refuted_by(x).any()))
     levels = by_segment.levels if by_segment else []
     return CheckResult(
-        file=scored.table.name,
+        file=scored.table.head.name,
         model=Model.model_construct(**{key: getattr(monitor, key) for key in Model.model_fields}),
         audit=auditor.audit,
-        groups=tuple(_groups(sample)),
+        groups=tuple(_groups(samples)),
         period=monitor.period if dated else None,
         steps=tuple(drift.steps.values()) if drift else (),
         alarm=drift.alarm if drift else None,
         finding=drift.finding if drift and drift.alarm else None,
         suggestions=feed.history.suggestions(tested=True),
         levels=tuple(level if dated else replace(level, diagnosis=None) for level in levels),
-        set_aside=scored.inspection.set_aside,
-        impossible_ids=scored.impossible_ids if refuted else (),
-        hints=scored.inspection.hints,
+        set_aside=inspection.set_aside,
+        impossible_ids=scored.rows.impossible_ids if refuted else (),
+        hints=inspection.hints,
         notes=scored.notes,
-        cut=scored.inspection.cuts[0],
-        excess=scored.inspection.cuts[1],
-        explanation=nil_sentence(scored.inspection, as_flag),
+        cut=inspection.cuts[0],
+        excess=inspection.cuts[1],
+        explanation=nil_sentence(inspection, as_flag),
         early=replay_file(look.source, monitor) if monitor.early else None,
         comparisons=tuple(challenger.steps) if challenger else (),
         pockets=search.record if (search := feed.find(Pockets)) else None,
     )
 
 
-def _groups(sample: Sample) -> Iterator[Group]:
-    edges = np.quantile(sample.prediction, np.arange(1, GROUPS) / GROUPS, method="inverted_cdf")
-    group = np.searchsorted(edges, sample.prediction)
-    for part in (sample.take(group == number) for number in np.unique(group)):
-        stated = part.family.stated(part.prediction)
-        low, high = float(stated.min()), float(stated.max())
-        yield Group(low, high, len(part), part.actual, part.expected)
+def _groups(samples: Blocks[Sample]) -> Iterator[Group]:
+    ordered = Ordered(samples.through(lambda rows: rows.prediction))
+    edges = [ordered.at(math.ceil(len(ordered) * (at / GROUPS)) - 1) for at in range(1, GROUPS)]
+
+    def grouped(rows: Sample) -> dict[int, tuple[float, float, int, float, float]]:
+        group, found = np.searchsorted(edges, rows.prediction), {}
+        for number in np.unique(group).tolist():
+            part = rows.take(group == number)
+            stated = part.family.stated(part.prediction)
+            ends = float(stated.min()), float(stated.max())
+            found[number] = *ends, len(part), part.actual, part.expected
+        return found
+
+    for _, parts in sorted(by_key(samples.map(grouped)).items()):
+        low, high, rows, actual, expected = zip(*parts, strict=True)
+        yield Group(min(low), max(high), sum(rows), sum(actual), sum(expected))

@@ -1,6 +1,7 @@
 """A correction as it is given out: in words, as a mapping, and beside a file's own rows."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -9,13 +10,15 @@ from calib_core import Recalibration
 from calib_core.arrays import REAL, UNIT
 from calib_core.curves.line import Line
 from calib_core.errors import InputError
+from calib_monitor.backtest.file_table import FileTable
 from calib_monitor.backtest.learning import FeaturedRows
 from calib_monitor.backtest.pocket_correction import PocketCorrection
 from calib_monitor.backtest.refit import Correction, corrected
-from calib_monitor.backtest.scored_file import ScoredFile
-from calib_monitor.config import Monitor
+from calib_monitor.files import Table
 from calib_monitor.findings import totals_sentence
 from calib_monitor.numbers import counted, format_ratio
+from calib_monitor.sources.base import Rows
+from calib_monitor.sources.file_rows import rows_of
 
 CORRECTED = "recalibrated"
 #: The knots with which a mapping's file follows a line.
@@ -71,26 +74,36 @@ def mapping_frame(correction: Correction, rows: FeaturedRows) -> pd.DataFrame:
     return Recalibration(sample.family, knots, correction.apply(knots)).to_frame()
 
 
-def corrected_rows(scored: ScoredFile, monitor: Monitor, mapping: Correction) -> pd.DataFrame:
+def corrected_rows(file: FileTable, mapping: Correction) -> Iterator[pd.DataFrame]:
     """Every row and column of the file, and a new one that is blank where no prediction was."""
-    table, numbers = scored.table, scored.rows.numbers
-    if table.has(CORRECTED):
-        raise InputError(f"{table.name} has a column {CORRECTED} already; rename or remove it")
-    # These get one spelling with the new column, unless a cell would be lost by it.
-    read = {
-        id(table.column(name)): numbers[role].convert_dtypes()
-        for role, name in monitor.columns.numbers.items()
-        if table.column(name).is_text
-        and numbers[role].count() == table.labels(name).count()
-        and not (role == "outcome" and monitor.event)
-    }
-    columns = [read.get(id(column), column.series()) for column in table.columns]
-    prediction = numbers["prediction"].to_numpy()
-    valid = mapping.family.prediction_range.contains(prediction)
-    new = np.full(len(table), np.nan)
-    new[valid] = corrected(mapping, prediction[valid], scored.rows.labels[valid])
-    names = _distinct([*(column.name for column in table.columns), CORRECTED])
-    return pd.concat([*columns, pd.Series(new)], axis="columns", keys=names)
+    monitor, roles = file.monitor, file.monitor.columns.numbers
+
+    def rows(table: Table) -> Rows:
+        return rows_of(table, (), roles, monitor.label_columns, event=monitor.event)
+
+    # Text gets one spelling with the new column, unless a cell would be lost by it.
+    spelled = {role: name for role, name in roles.items() if role != "outcome" or not monitor.event}
+    for table in file.pieces():
+        if texts := [role for role, name in spelled.items() if table.column(name).is_text]:
+            counts = rows(table).numbers.count()
+            lost = [role for role in texts if counts[role] < table.labels(spelled[role]).count()]
+            spelled = {role: name for role, name in spelled.items() if role not in lost}
+    for table in file.pieces(None):
+        if table.has(CORRECTED):
+            raise InputError(f"{table.name} has a column {CORRECTED} already; rename or remove it")
+        own = rows(table)
+        read = {
+            id(table.column(name)): own.numbers[role].convert_dtypes()
+            for role, name in spelled.items()
+            if table.column(name).is_text
+        }
+        columns = [read.get(id(column), column.series()) for column in table.columns]
+        prediction = own.numbers["prediction"].to_numpy()
+        valid = mapping.family.prediction_range.contains(prediction)
+        new = np.full(len(table), np.nan)
+        new[valid] = corrected(mapping, prediction[valid], own.labels[valid])
+        names = _distinct([*(column.name for column in table.columns), CORRECTED])
+        yield pd.concat([*columns, pd.Series(new)], axis="columns", keys=names)
 
 
 def _distinct(names: list[str]) -> list[str]:

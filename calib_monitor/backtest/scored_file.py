@@ -1,36 +1,38 @@
 """One file of scored rows, read and taken through the quality gate."""
 
-import re
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
 
-from calib_core.arrays import Ints
 from calib_core.errors import InputError
+from calib_core.large import blocks_of
 from calib_core.sample import Sample
+from calib_monitor.backtest.file_table import (
+    FileTable,
+    Gated,
+    Unnamed,
+    flagged_columns,
+    require_columns,
+)
+from calib_monitor.backtest.pieced_file import PiecedFile
+from calib_monitor.backtest.whole_file import WholeFile
 from calib_monitor.config.monitor import FileMonitor
 from calib_monitor.files import Table, read_table
+from calib_monitor.files.sampling import large_head
 from calib_monitor.findings import MOST_ROWS_NAMED
 from calib_monitor.numbers import counted
 from calib_monitor.periods import Period
 from calib_monitor.quality import outcome_labels as label_words
 from calib_monitor.quality.causes import Cause, Hold
-from calib_monitor.quality.gate import inspect_rows, split_by_period
 from calib_monitor.quality.hints import unit_hints
-from calib_monitor.quality.inspection import Inspection
+from calib_monitor.quality.inspection import Checked
 from calib_monitor.quality.maturity import develops
 from calib_monitor.quality.recording import misrecorded
 from calib_monitor.quality.screen import Screen, as_flag
-from calib_monitor.sources.base import BadRow, Rows, Triangle, joint_triangle
-from calib_monitor.sources.file_contents import Contents
+from calib_monitor.sources.base import BadRow, Totals, Triangle
 from calib_monitor.sources.file_rows import (
-    divide,
-    place_of,
     undated_reasons,
 )
 
@@ -38,7 +40,7 @@ from calib_monitor.sources.file_rows import (
 class HeldError(Exception):
     """The file's rows are too poor to be evidence. Commands show it as their result."""
 
-    def __init__(self, message: str, inspection: Inspection) -> None:
+    def __init__(self, message: str, inspection: Checked) -> None:
         super().__init__(message)
         self.inspection = inspection
 
@@ -51,60 +53,40 @@ class NothingClosedError(InputError):
 class ScoredFile:
     """What passed the gate."""
 
-    table: Table
-    rows: Rows
-    inspection: Inspection
-    sample: Sample
-    #: Those that have rows, oldest first. Without times there is one.
-    periods: list[Period]
+    table: FileTable
+    rows: Gated
     notes: tuple[str, ...]
 
-    def by_period(self) -> Iterator[tuple[Period, Inspection]]:
-        """The kept rows as a monitor would meet them."""
-        members = split_by_period(self.rows.period[self.inspection.kept], len(self.periods))
-        for period, rows in zip(self.periods, members, strict=True):
-            if len(rows):
-                whole = len(rows) == len(self.sample)
-                yield period, self.inspection if whole else self.inspection.take(rows)
-
-    def totals(self) -> dict[Period, tuple[float, float]]:
-        """Each period's actual and expected."""
-        sample, position = self.sample, self.rows.period[self.inspection.kept]
-        actual, expected = (
-            np.bincount(position, sample.volume * values).tolist()
-            for values in (sample.outcome, sample.prediction)
-        )
-        used = np.unique(position).tolist()
-        return {self.periods[at]: (actual[at], expected[at]) for at in used}
-
     @property
-    def impossible_ids(self) -> tuple[str, ...]:
-        """By row number, and by the file's own id too where it has one."""
-        if len(self.rows.ids.columns) or not self.table.has("id"):
-            return self.inspection.impossible_ids
-        rows = self.inspection.kept[self.sample.impossible]
-        ids = self.table.labels("id").iloc[rows].fillna("missing")
-        pairs = zip(rows.tolist(), ids, strict=True)
-        return tuple(f"{place_of(self.rows, row)} (id {own})" for row, own in pairs)
+    def some(self) -> Sample:
+        """All of the kept rows, or of many one block."""
+        assert self.rows.inspection.sample is not None
+        return next(iter(blocks_of(self.rows.inspection.sample)))
 
 
-def read_scored(monitor: FileMonitor, table: Table | None = None) -> ScoredFile:
+def open_table(monitor: FileMonitor) -> FileTable:
+    names = [name for _, name in flagged_columns(monitor)]
+    head = large_head(monitor.path, names, monitor.source)
+    table = read_table(monitor.path, names, monitor.source) if head is None else head
+    require_columns(table, monitor)
+    return WholeFile(monitor, table) if head is None else PiecedFile(monitor, head)
+
+
+def read_scored(monitor: FileMonitor, file: FileTable | None = None) -> ScoredFile:
     """The rows that are fit for use. Raises `HeldError` where a monitor would hold them."""
     monitor.check_period(monitor.period if monitor.columns.time else None)
-    table = read_columns(monitor) if table is None else table
-    contents = Contents(monitor)
-    rows, periods = contents.add(table, None)
-    labelling = _labelling(contents.survey(None).outcome_labels, monitor.event)
-    undated = undated_reasons(table, monitor.columns.times, rows.period)
-    if not periods:
-        raise InputError(f"{table.place(0)}: {undated[0]}")
-    rows = replace(rows, broken=undated | dict(rows.broken), events=None)
-    _return_memory()
-    triangle = joint_triangle(contents.triangles.values()) if develops(monitor) else {}
-    members, left_out = _tested(rows, periods, monitor, table.name, triangle)
-    inspection = _with_weights(inspect_rows(rows, monitor, members=members), table, monitor)
+    file = file or open_table(monitor)
+    table, survey = file.head, file.survey
+    labelling = _labelling(survey.outcome_labels, monitor.event)
+    if not survey.totals:
+        (why,) = undated_reasons(table, monitor.columns.times, np.array([-1])).values()
+        raise InputError(f"{table.place(0)}: {why}")
+    triangle = file.triangle if develops(monitor) else {}
+    tested, left_out = _tested(survey.totals, monitor, table.name, triangle)
+    rows = file.gate(tested)
+    inspection = rows.inspection
     screen = Screen(monitor, monitor.quality.max_bad_share, spell=as_flag)
-    cohorts = [periods[at] for at in np.unique(rows.period[members]) if at >= 0] if triangle else []
+    cohorts = list(survey.totals)[tested.start : tested.stop] if triangle else []
     screen.look_at_costs(monitor, triangle, cohorts, monitor.calendar.period_at(monitor.moment))
     recorded = [hold for _, hold in screen.doubts]
     if inspection.bad_share <= screen.max_bad_share:
@@ -119,17 +101,10 @@ def read_scored(monitor: FileMonitor, table: Table | None = None) -> ScoredFile:
         )
     if inspection.sample is None:
         raise InputError(f"{table.name} has no row with a claim, which {monitor.family} needs")
-    notes = (
-        *contents.survey(None).notes,
-        *labelling,
-        *left_out,
-        *_remarks(table, monitor, inspection),
-    )
-    _return_memory()
-    scored = ScoredFile(table, rows, inspection, inspection.sample, periods, notes)
-    if failed := _failed_assumption(scored, screen, monitor):
+    if failed := _failed_assumption(rows.with_own_ids(), screen, monitor):
         raise HeldError(f"{table.name} is held, and was not used.\n{failed.message}", inspection)
-    return scored
+    notes = (*survey.notes, *labelling, *left_out, *_remarks(table, monitor, rows))
+    return ScoredFile(file, rows, notes)
 
 
 def _labelling(labels: Mapping[str, int], event: Sequence[str]) -> list[str]:
@@ -140,9 +115,10 @@ def _labelling(labels: Mapping[str, int], event: Sequence[str]) -> list[str]:
 
 
 def _tested(
-    rows: Rows, periods: list[Period], monitor: FileMonitor, name: str, costs: Triangle
-) -> tuple[Ints, list[str]]:
-    """The rows of the periods from the start on that had closed, and remarks on the others."""
+    totals: Mapping[Period, Totals], monitor: FileMonitor, name: str, costs: Triangle
+) -> tuple[range, list[str]]:
+    """The places of the periods from the start on that had closed, and remarks on the others."""
+    periods, sizes = list(totals), [sums.rows for sums in totals.values()]
     calendar, closed, moment = monitor.calendar, len(periods), monitor.moment
     if latest := max((known for _, known in costs if known), default=None):
         moment = min(moment, calendar.midnight(latest.end))  # The file knows of no later cost.
@@ -159,89 +135,34 @@ def _tested(
             f"{name} has no closed period: {periods[first]} closes on {closes_at:%Y-%m-%d}; "
             "check --maturity and --as-of"
         )
-    early, late = (rows.period >= 0) & (rows.period < first), rows.period >= closed
-    remarks = [f"Left out as before the start: {counted(int(early.sum()), 'row')}."] * bool(first)
+    remarks = [f"Left out as before the start: {counted(sum(sizes[:first]), 'row')}."] * bool(first)
     if closed < len(periods):
-        young = counted(int(late.sum()), "row")
+        young = counted(sum(sizes[closed:]), "row")
         remarks.append(f"Left out as not yet mature: {young}, from {periods[closed]} on.")
-    return np.flatnonzero(~early & ~late), remarks
+    return range(first, closed), remarks
 
 
-def _with_weights(inspection: Inspection, table: Table, monitor: FileMonitor) -> Inspection:
-    """A column of weights shows a sample, even where no flag names it."""
-    if not monitor.yes_or_no or monitor.columns.weight or not table.has("weight"):
-        return inspection
-    with suppress(InputError):
-        weight = table.numbers("weight")[inspection.kept]
-        return replace(inspection, given={**inspection.given, "weight": weight})
-    return inspection
-
-
-def _failed_assumption(scored: ScoredFile, screen: Screen, monitor: FileMonitor) -> Hold | None:
-    """A file is judged by its own id and date columns too, where no flag names them."""
-    table = scored.table
-    if not monitor.columns.id:
-        names = [name for name in table.names if re.search(r"(?i)(\b|_)id$", name)][:3]
-        ids = pd.DataFrame({name: table.labels(name) for name in names})
-        scored = replace(scored, inspection=replace(scored.inspection, ids=ids))
+def _failed_assumption(rows: Gated, screen: Screen, monitor: FileMonitor) -> Hold | None:
     if not monitor.knows_maturity:
-        screen.look_ahead(_dated(scored, monitor).totals())
-    if failed := next(screen.failed_assumptions(scored.inspection, None), None):
+        screen.look_ahead(rows.totals())
+    if failed := next(screen.failed_assumptions(rows.inspection, None), None):
         if failed.cause is Cause.IMMATURE and not monitor.columns.time:
             return replace(failed, message=f"{failed.message} It needs --time date.")
         return failed
-    for period, part in scored.by_period() if screen.looks_back else ():
+    for period, part in rows.by_period() if screen.looks_back else ():
         if failed := screen.overlap(part, period):
             return failed
         screen.admit(part)
     return None
 
 
-def _dated(scored: ScoredFile, monitor: FileMonitor) -> ScoredFile:
-    if monitor.columns.time or not scored.table.has("date"):
-        return scored
-    with suppress(InputError):
-        months = replace(monitor.calendar, kind="month")
-        periods, position = divide(scored.table.days("date", months.zone), months)
-        if (position >= 0).all():
-            return replace(scored, rows=replace(scored.rows, period=position), periods=periods)
-    return scored
-
-
-def _return_memory() -> None:
-    """Arrow keeps what its work on text took, which NumPy has no way to reuse."""
-    pa.default_memory_pool().release_unused()
-
-
-def read_columns(monitor: FileMonitor) -> Table:
-    columns = monitor.columns
-    others = {"outcome-time": columns.outcome_time, "version": columns.version}
-    flags = [*columns.numbers.items(), *(("id", name) for name in columns.id)]
-    flags += [
-        (key.removeprefix("columns.").removesuffix("s"), name)
-        for name, key in monitor.label_columns.items()
-    ]
-    flags += [("time", name) for name in columns.times]
-    flags += [(flag, name) for flag, name in others.items() if name]
-    table = read_table(monitor.path, [name for _, name in flags], monitor.source)
-    used: dict[str, str] = {}
-    for flag, name in flags:
-        try:
-            column = table.column(name).name
-        except InputError as error:
-            raise InputError(f"--{flag}: {error}") from None
-        distinct = flag in ("prediction", "outcome", "challenger")
-        if distinct and used.setdefault(column, flag) != flag:
-            raise InputError(f"--{used[column]} and --{flag} both name {column}; they must differ")
-    if not len(table):
-        raise InputError(f"{table.name} has a header but no rows; export it again")
-    return table
-
-
-def _remarks(table: Table, monitor: FileMonitor, inspection: Inspection) -> list[str]:
+def _remarks(table: Table, monitor: FileMonitor, rows: Gated) -> list[str]:
     """What may make the verdict mean something else than the user thinks."""
-    sample, has_volume = inspection.sample, "exposure" in monitor.columns.numbers
-    remarks = [*unit_hints(sample, has_volume=has_volume)] if sample else []
+    inspection, has_volume = rows.inspection, "exposure" in monitor.columns.numbers
+    remarks = [*unit_hints(next(iter(inspection.blocks)).tested, has_volume=has_volume)]
+    if inspection.unlisted:
+        listed = len(inspection.set_aside)
+        remarks.append(f"Of the {inspection.bad:,} rows set aside, only {listed:,} are listed.")
     if left_out := inspection.without_exposure:
         remarks.append(f"Rows with neither exposure nor an outcome were left out: {left_out:,}.")
     if inspection.without_claims:
@@ -259,19 +180,17 @@ def _remarks(table: Table, monitor: FileMonitor, inspection: Inspection) -> list
             for role in ("exposure", "weight")
             if table.has(role)
         ]
-    for name in () if monitor.columns.version else table.names:
-        if re.fullmatch(r"(?i)(model[ _]?)?version", name) and table.labels(name).nunique() > 1:
-            remarks.append(
-                f"The versions in {name} were tested as one model. "
-                f"For each, give {as_flag('version', name)}."
-            )
-    if not monitor.columns.id and not monitor.columns.time and table.has("id"):
-        ids = table.labels("id").dropna()
-        if repeats := int(np.count_nonzero(ids.duplicated())):
-            remarks.append(
-                f"Rows that repeat an earlier id: {repeats:,}. Copies overstate the evidence; "
-                "--id id sets them aside."
-            )
+    unnamed = Unnamed.of(table, monitor)
+    remarks += [
+        f"The versions in {name} were tested as one model. "
+        f"For each, give {as_flag('version', name)}."
+        for name in filter(rows.varies, unnamed.versions)
+    ]
+    if unnamed.repeats and (repeats := rows.repeats()):
+        remarks.append(
+            f"Rows that repeat an earlier id: {repeats:,}. Copies overstate the evidence; "
+            "--id id sets them aside."
+        )
     return remarks
 
 

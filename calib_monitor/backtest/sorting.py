@@ -24,6 +24,9 @@ class SortedRows:
         self._shelf, self._step = Shelf(), max(limits.BLOCK_ROWS // LANDMARKS, 1)
         self._parts: list[tuple[NDArray[Any], Callable[[], pd.DataFrame]]] = []
 
+    def __bool__(self) -> bool:
+        return bool(self._parts)
+
     def add(self, frame: pd.DataFrame) -> None:
         if len(frame):
             keys = (frame := frame.sort_index(kind="stable")).index.to_numpy()

@@ -32,9 +32,14 @@ class Choice:
     labels: Sequence[str] = ()
     #: Any column is read that this text mentions.
     mentions: str = ""
+    every: bool = False
 
     def takes(self, title: str) -> bool:
-        return folded(title) in map(folded, self.names) or title.strip() in self.mentions
+        named = folded(title) in map(folded, self.names)
+        return self.every or named or title.strip() in self.mentions
+
+
+EVERY = Choice((), every=True)
 
 
 class ParquetFile:

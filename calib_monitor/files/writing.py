@@ -3,15 +3,20 @@
 import gzip
 import re
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain, islice
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
 
+from calib_core.blocks import by_key
 from calib_core.errors import InputError
 from calib_monitor.errors import OperationalError
 from calib_monitor.files.folder import find_folder
+from calib_monitor.shelf import Shelf
 
 _SUFFIXES = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".parquet")
 
@@ -23,13 +28,46 @@ _INNER_FORMULA = re.compile(r"(?<=[;\t\r\n])(?=[ \"]*[-+=@＝＋－＠])")
 
 def write_table(frame: pd.DataFrame, path: Path) -> None:
     """Write CSV, TSV (either may be gzipped) or Parquet, as the name says, whole or not at all."""
-    suffix = table_suffix(path)
+    write_pieces([frame], path)
+
+
+def write_pieces(frames: Iterable[pd.DataFrame], path: Path) -> None:
+    """The same for a table in pieces. They wait on a shelf until all columns are known."""
+    suffix, shelf = table_suffix(path), Shelf()
+    first, *second = islice(rest := iter(frames), 2)
+    fetchers = [*map(shelf.put, chain([first], second, rest))] if second else [lambda: first]
+    names = list(dict.fromkeys(name for fetch in fetchers for name in fetch().columns))
     with replacing(path) as draft:
         if suffix == ".parquet":
-            frame.to_parquet(draft, index=False)
-        else:
-            content = csv_text(frame, "\t" if suffix.startswith(".tsv") else ",").encode()
-            draft.write_bytes(gzip.compress(content, 6) if suffix.endswith(".gz") else content)
+            _write_parquet(fetchers, draft) if second else first.to_parquet(draft, index=False)
+            return
+        separator = "\t" if suffix.startswith(".tsv") else ","
+        with draft.open("wb") as file:
+            for at, fetch in enumerate(fetchers):
+                frame = fetch().reindex(columns=names) if second else first
+                content = csv_text(frame, separator, header=not at).encode()
+                file.write(gzip.compress(content, 6) if suffix.endswith(".gz") else content)
+
+
+def _write_parquet(fetchers: Sequence[Callable[[], pd.DataFrame]], path: Path) -> None:
+    def tables() -> Iterator[pa.Table]:
+        return (pa.Table.from_pandas(fetch(), preserve_index=False) for fetch in fetchers)
+
+    kinds = by_key({field.name: pa.schema([field]) for field in own.schema} for own in tables())
+    schema = pa.schema([_common(name, own) for name, own in kinds.items()])
+    with pyarrow.parquet.ParquetWriter(path, schema) as writer:
+        for table in tables():
+            found = dict(zip(table.column_names, table.columns, strict=True))
+            columns = [found.get(x.name, pa.nulls(len(table))).cast(x.type) for x in schema]
+            writer.write_table(pa.table(columns, schema=schema))
+
+
+def _common(name: str, kinds: list[pa.Schema]) -> pa.Field:
+    """Text, where the files of a folder hold things of no common type."""
+    try:
+        return pa.unify_schemas(kinds, promote_options="permissive").field(0)
+    except pa.ArrowException:
+        return pa.field(name, pa.large_string())
 
 
 def table_suffix(path: Path) -> str:
@@ -40,15 +78,15 @@ def table_suffix(path: Path) -> str:
     raise InputError(f"cannot write {path.name}; its name must end in {', '.join(_SUFFIXES)}")
 
 
-def csv_text(frame: pd.DataFrame, separator: str = ",") -> str:
+def csv_text(frame: pd.DataFrame, separator: str = ",", *, header: bool = True) -> str:
     """The table as CSV, with an apostrophe before any text that a spreadsheet would run."""
     safe = frame.copy(deep=False)
     for position, dtype in enumerate(frame.dtypes):
         if dtype.kind in "OSU":
             safe.isetitem(position, frame.iloc[:, position].astype(object).map(_inert).array)
-    header = [str(_inert(name)) for name in frame.columns]
+    names = [str(_inert(name)) for name in frame.columns] if header else False
     # With these line ends a lone carriage return in a value is quoted too.
-    return safe.to_csv(index=False, header=header, sep=separator, lineterminator="\r\n")
+    return safe.to_csv(index=False, header=names, sep=separator, lineterminator="\r\n")
 
 
 def _inert(value: object) -> object:

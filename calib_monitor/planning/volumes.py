@@ -20,11 +20,13 @@ from calib_monitor.config import Model, Monitor
 from calib_monitor.config.monitor import FileMonitor
 from calib_monitor.detectors.early import development
 from calib_monitor.detectors.early.development import last_due
-from calib_monitor.files import read_table
+from calib_monitor.files import Table, read_table
+from calib_monitor.files.sampling import large_head
 from calib_monitor.periods import PERIODS_A_YEAR, Calendar, Period
 from calib_monitor.quality.preparation import prepare, tested_means, tested_volumes
 from calib_monitor.sources.base import Rows, Source, Totals
 from calib_monitor.sources.blocks import read_blocks
+from calib_monitor.sources.file import FileSource
 from calib_monitor.sources.file_rows import divide, rows_of
 
 #: A drift is taken to begin after so many years of watching. Earlier, it shows sooner.
@@ -68,21 +70,42 @@ def of_file(model: FileMonitor) -> Volumes:
     roles, calendar, times = model.columns.numbers, model.calendar, model.columns.times
     model.check_period(model.period)
     model.check_volumes()
-    table = read_table(model.path, [*roles.values(), *times], model.source)
+    wanted = [*roles.values(), *times]
+    head = large_head(model.path, wanted, model.source)
+    table = read_table(model.path, wanted, model.source) if head is None else head
     if "outcome" not in roles and table.has("outcome"):
         roles = roles | {"outcome": "outcome"}
-    rows = rows_of(table, (), roles, event=model.event)
+    rng = np.random.default_rng(0)
+
+    def read(table: Table) -> tuple[pd.DataFrame, list[Period]]:
+        rows = rows_of(table, (), roles, event=model.event)
+        if not times:
+            dealt = rng.permutation(len(table)) % PERIODS_A_YEAR[calendar.kind]
+            return rows.numbers.assign(period=dealt), []
+        periods, position = divide(table.times(times, calendar.zone, model.year_starts), calendar)
+        numbers = np.array([*(each.number for each in periods), 0])[position]
+        return rows.numbers.assign(period=numbers)[position >= 0], periods
+
+    parts: Iterable[pd.DataFrame]
+    if head is None:
+        whole, periods = read(table)
+        parts, large = [whole], False
+    else:
+        source = FileSource(_with_outcome(model, roles.get("outcome")))
+        parts, totals = (read(piece)[0] for piece in source.tables()), source.survey(None).totals
+        periods, large = list(totals), sum(sums.rows for sums in totals.values()) > MOST_ROWS
+        parts = parts if large else [pd.concat(parts)]
     if not times:
-        dealt = np.random.default_rng(0).permutation(len(table)) % PERIODS_A_YEAR[calendar.kind]
-        numbers = rows.numbers.assign(period=dealt)
-        return _volumes(model, calendar, [numbers], None, complete=True)
-    periods, position = divide(table.times(times, calendar.zone, model.year_starts), calendar)
+        return _volumes(model, calendar, parts, None, complete=True, condense=large)
     chosen, complete = _latest_year(periods, model, calendar, model.moment)
-    numbers = _numbered(replace(rows, period=position), periods)
-    numbers = numbers[
-        (position >= 0) & numbers["period"].between(chosen[0].number, chosen[-1].number)
-    ]
-    return _volumes(model, calendar, [numbers], chosen, complete=complete)
+    parts = (part[part["period"].between(chosen[0].number, chosen[-1].number)] for part in parts)
+    return _volumes(model, calendar, parts, chosen, complete=complete, condense=large)
+
+
+def _with_outcome(model: FileMonitor, name: str | None) -> FileMonitor:
+    """A survey adds up outcomes, so the predictions stand in where there are none."""
+    columns = model.columns.model_copy(update={"outcome": name or model.columns.prediction})
+    return model.model_copy(update={"columns": columns, "event": model.event if name else ()})
 
 
 def _numbered(rows: Rows, periods: list[Period]) -> pd.DataFrame:
@@ -133,6 +156,8 @@ def _volumes(
             if len(sample):
                 rows += len(sample)
                 kept.append(_condensed(sample, period) if condense else (sample, period))
+            if condense and len(kept) > 1 and sum(len(own) for own, _ in kept[1:]) > MOST_ROWS:
+                kept = [_condensed(*_together(kept))]
     if not any(sample.prediction.any() for sample, _ in kept):
         raise InputError(f"no row has a prediction and a volume that {family.name} can take")
     if estimate.bound(family, BOOK) is None:
@@ -140,11 +165,16 @@ def _volumes(
             f"the time to an alert depends on the dispersion of the {family.name} outcomes, and "
             "there are too few complete ones to estimate it from; give --dispersion"
         )
-    samples, numbers = zip(*kept, strict=True)
-    period = np.concatenate(numbers) - (chosen[0].number if chosen else 0)
-    typical = TypicalPeriod.of(model.null, pool(samples), period, estimate)
+    sample, period = _together(kept)
+    period = period - (chosen[0].number if chosen else 0)
+    typical = TypicalPeriod.of(model.null, sample, period, estimate)
     span = (chosen[0].label, chosen[-1].label) if chosen else None
     return Volumes(model, calendar, replace(typical, rows=rows / len(typical.volumes)), span)
+
+
+def _together(parts: Iterable[tuple[Sample, Ints]]) -> tuple[Sample, Ints]:
+    samples, periods = zip(*parts, strict=True)
+    return pool(samples), np.concatenate(periods)
 
 
 def _usable(model: Model, numbers: pd.DataFrame) -> tuple[Sample, Ints]:

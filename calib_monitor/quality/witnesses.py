@@ -49,15 +49,21 @@ def witnesses(checked: Checked) -> dict[str, Witnesses]:
         return {name: Witnesses(key, sample, period) for name, key in keys.items()}
     choose = _chooser(checked.rows)
 
-    def chosen(block: Inspection) -> dict[str, tuple["pd.Series[Any]", Sample]]:
-        keys = row_keys(block.kept_ids, block.tested.prediction)
+    def chosen(block: Inspection) -> dict[str, tuple["pd.Series[Any]", Sample, Ints]]:
+        keys, sample = row_keys(block.kept_ids, block.tested.prediction), block.tested
         rows = {name: _uncrowded(key, choose(key)) for name, key in keys.items()}
-        return {name: (keys[name].iloc[at], block.tested.take(at)) for name, at in rows.items()}
+        # A block is of one period, but those of a whole file may be of several.
+        period = 0 if block.positions is None else block.positions[0]
+        return {
+            name: (keys[name].iloc[at], sample.take(at), np.full(len(at), period))
+            for name, at in rows.items()
+        }
 
-    found = {}
+    found: dict[str, Witnesses] = {}
     for name, parts in by_key(checked.blocks.map(chosen)).items():
-        key = pd.concat([key for key, _ in parts], ignore_index=True)
-        found[name] = Witnesses(key, pool([rows for _, rows in parts]), sampled=True)
+        keys, samples, periods = zip(*parts, strict=True)
+        key: pd.Series[Any] = pd.concat(keys, ignore_index=True)
+        found[name] = Witnesses(key, pool(samples), np.concatenate(periods), sampled=True)
     return found
 
 

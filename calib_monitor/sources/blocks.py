@@ -39,7 +39,7 @@ def read_batch(
 ) -> Read:
     period, totals = batch[0], surveyed[batch[0]]
     if is_large(totals):
-        return source.stream(period, mode, partial(_dealt, period, totals))
+        return source.stream(period, mode, partial(deal, period, totals))
     rows = source.read(batch, events=mode == "events")
     return Read(InMemory(rows), rows.totals(len(batch)))
 
@@ -53,7 +53,7 @@ def read_blocks(
             yield batch, rows
 
 
-def _dealt(period: Period, surveyed: Totals, pieces: Iterator[Rows]) -> Read:
+def deal(period: Period, surveyed: Totals, pieces: Iterator[Rows]) -> Read:
     shelf, count = Shelf(), math.ceil(surveyed.rows / limits.BLOCK_ROWS)
     sizes, sums = np.zeros(count, np.int64), []
 

@@ -42,6 +42,7 @@ class _Surveyed:
     contents: Contents
     totals: Mapping[Period, Totals]
     reader: PeriodReader
+    files: Chunks
 
 
 class FileSource:
@@ -99,6 +100,12 @@ class FileSource:
     def stream(self, period: Period, mode: Mode, consume: Callable[[Iterator[Rows]], T]) -> T:
         return consume(file_periods.gathered(self._pieces(self._current(), [period], mode)))
 
+    def tables(self, others: Sequence[str] | None = ()) -> Iterator[Table]:
+        """All rows in the order of the files, as `Chunks.tables` gives them."""
+        surveyed = self._current()
+        with self._unchanged(surveyed.parts, first=True):
+            yield from surveyed.files.tables(surveyed.chunks, others)
+
     def _read(self, periods: Sequence[Period], mode: Mode) -> Rows:
         surveyed = self._current()
         rows = joined(list(self._pieces(surveyed, periods, mode)))
@@ -128,7 +135,7 @@ class FileSource:
         if self._cache:
             self._cache.keep(chunks, outcomes, began, new=bool(before) or chunks != known)
         totals, reader = contents.survey(None).totals, PeriodReader(files, chunks)
-        self._surveyed = _Surveyed(parts, outcomes, chunks, contents, totals, reader)
+        self._surveyed = _Surveyed(parts, outcomes, chunks, contents, totals, reader, files)
         return self._surveyed
 
     @contextmanager

@@ -13,7 +13,7 @@ from calib_monitor.config import Monitor
 from calib_monitor.errors import ConfigError
 from calib_monitor.files import AmbiguityError, Table
 from calib_monitor.files.folder import Part, stack, with_partition
-from calib_monitor.files.parquet import Choice
+from calib_monitor.files.parquet import EVERY, Choice
 from calib_monitor.files.pieces import Cut, LargeFile, piece_rows
 from calib_monitor.files.reading import large_file, read_file
 from calib_monitor.files.table import WITNESSES
@@ -116,6 +116,15 @@ class Chunks:
             size = len(table)
             del table
             yield self._latest[2], size + skipped
+
+    def tables(self, chunks: Sequence[Chunk], others: Sequence[str] | None) -> Iterator[Table]:
+        """All pieces in turn, with these other columns too, or with all for None."""
+        wider, names = Chunks(self._monitor, in_folder=self._in_folder), self._wanted.names
+        wider._wanted = EVERY if others is None else replace(self._wanted, names=[*names, *others])
+        for chunk in chunks:
+            for own in [[at] for at in range(len(chunk.cuts))] or [[*range(len(chunk.parts))]]:
+                table = wider._read(chunk, own)[0]
+                yield replace(table, guesses=Guesses(chunk.spelling, final=True))
 
     def _read(self, chunk: Chunk, pieces: Sequence[int]) -> tuple[Table, int]:
         if chunk.cuts and (file := self._large(part := chunk.parts[0])):

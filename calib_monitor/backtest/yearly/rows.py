@@ -2,24 +2,18 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 
-import numpy as np
-
-from calib_monitor.backtest.scored_file import ScoredFile, read_columns, read_scored
+from calib_monitor.backtest.file_table import FileTable
+from calib_monitor.backtest.scored_file import ScoredFile, open_table, read_scored
 from calib_monitor.config import Monitor
 from calib_monitor.config.monitor import FileMonitor
-from calib_monitor.config.root import name_of
-from calib_monitor.files import Table
 from calib_monitor.periods import Period
 from calib_monitor.quality.inspection import Checked
 from calib_monitor.quality.look import Look
 from calib_monitor.quality.screen import Screen
 from calib_monitor.sources.base import Rows
 from calib_monitor.sources.blocks import read_blocks
-from calib_monitor.sources.file_contents import Contents
-from calib_monitor.sources.parts import limit_parts
 
 
 class ModelRows(ABC):
@@ -84,21 +78,17 @@ class SourceRows(ModelRows):
 class FileRows(ModelRows):
     """The file passes the gate as a whole, or raises `HeldError`, once its rows are needed."""
 
-    def __init__(self, monitor: FileMonitor, table: Table, version: str | None = None) -> None:
-        # Snapshots need no setting here, since each customer counts once.
-        monitor = monitor.model_copy(update={"overlap": monitor.overlap or 1})
-        super().__init__(monitor, version)
-        self._file, self._table = monitor, table
+    def __init__(self, table: FileTable, version: str | None = None) -> None:
+        super().__init__(table.monitor, version)
+        self._file, self._table = table.monitor, table
 
     @classmethod
     def of_versions(cls, monitor: FileMonitor) -> list["FileRows"]:
-        table = read_columns(monitor)
+        # Snapshots need no setting here, since each customer counts once.
+        table = open_table(monitor.model_copy(update={"overlap": monitor.overlap or 1}))
         if not monitor.columns.version:
-            return [cls(monitor, table)]
-        keys = Contents(monitor).add(table, None)[0].by_key()
-        limit_parts(monitor, {"": {name_of(key): key for key in keys}})
-        every = np.arange(len(table))
-        return [cls(monitor, table.only(np.isin(every, x)), name_of(k)) for k, x in keys.items()]
+            return [cls(table)]
+        return [cls(own, version) for version, own in table.versions().items()]
 
     @cached_property
     def _scored(self) -> ScoredFile:
@@ -106,12 +96,9 @@ class FileRows(ModelRows):
 
     @cached_property
     def sizes(self) -> Mapping[Period, int]:
-        if self.version:  # A version with no outcomes yet must not stop the others.
-            rows, periods = Contents(self._file).add(self._table, None)
-        else:
-            rows, periods = self._scored.rows, self._scored.periods
-        sizes = np.bincount(rows.period[rows.period >= 0], minlength=len(periods))
-        return dict(zip(periods, sizes.tolist(), strict=True))
+        # A version with no outcomes yet must not stop the others.
+        table = self._table if self.version else self._scored.table
+        return {period: sums.rows for period, sums in table.survey.totals.items()}
 
     @property
     def closed(self) -> list[Period]:
@@ -120,16 +107,14 @@ class FileRows(ModelRows):
         return [p for p in self.sizes if (file.first_period or p) <= p <= (last or p)]
 
     def inspections(self, periods: Sequence[Period]) -> Iterator[tuple[Period, Checked]]:
-        return ((period, part) for period, part in self._scored.by_period() if period in periods)
+        return ((p, part) for p, part in self._scored.rows.by_period() if p in periods)
 
     def read(self, periods: Sequence[Period]) -> Iterator[Rows]:
-        rows = replace(self._scored.rows, keys=None)
-        for period in periods:
-            yield rows.take(np.flatnonzero(rows.period == self._scored.periods.index(period)))
+        return (rows for period in periods for rows in self._scored.rows.read(period))
 
     @property
     def notes(self) -> Sequence[str]:
-        aside = len(self._scored.inspection.set_aside)
-        whole = len(self._scored.periods) == 1  # Then the table by grade tells of them.
+        aside = self._scored.rows.inspection.bad
+        whole = len(self.sizes) == 1  # Then the table by grade tells of them.
         told = [f"Rows of the file that were set aside, which `check` lists: {aside:,}."]
         return [*self._scored.notes, *told * bool(aside and not whole)]
