@@ -78,6 +78,14 @@ def test_large_audit__every_row_is_audited_in_a_process_of_its_own(bench, tmp_pa
     assert log_e < math.log(20)
 
 
+def test_large_commands__a_command_is_measured_and_one_that_fails_is_not(bench, tmp_path):
+    folder = bench.write_book(tmp_path / "book", "parquet", 2000).parent
+    assert min(bench.measure(folder, bench.COMMANDS["recalibrate FILE"])) > 0
+    assert len(pd.read_parquet(folder / "corrected.parquet")) == 6000
+    with pytest.raises(SystemExit, match="has counted no period yet"):
+        bench.measure(folder, bench.COMMANDS["recalibrate --monitor"])
+
+
 def test_nothing_new__a_later_run_counts_no_row_again(bench, tmp_path):
     first, later, rows = bench.measure(tmp_path, 2400, repeats=1)
     assert min(first, later) > 0

@@ -27,12 +27,12 @@ from calib_monitor.periods import Period
 from calib_monitor.quality.inspection import Checked, Inspection, LargeInspection
 from calib_monitor.quality.large import inspect_blocks
 from calib_monitor.shelf import Shelf, Shelved
-from calib_monitor.sources.base import Key, Rows, Source, Survey, Triangle
+from calib_monitor.sources.base import Key, Rows, Source, Survey, Triangle, joined
 from calib_monitor.sources.batches import batches, is_large
 from calib_monitor.sources.blocks import deal
 from calib_monitor.sources.file import FileSource
 from calib_monitor.sources.file_contents import by_position, monitored_rows
-from calib_monitor.sources.file_periods import gathered, joined
+from calib_monitor.sources.file_periods import gathered
 from calib_monitor.sources.file_rows import undated_reasons
 from calib_monitor.sources.hashes import id_hashes
 from calib_monitor.sources.parts import Part, Selection, SharedSource, limit_parts
