@@ -1,6 +1,6 @@
 """What a run costs, from the source to the store, without the audit.
 
-python -m benchmarks.pipeline_cost [read] [memory] [periods]
+python -m benchmarks.pipeline_cost [read] [new] [memory] [periods]
 """
 
 import os
@@ -10,6 +10,7 @@ import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing
+from datetime import UTC, datetime
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
@@ -118,6 +119,24 @@ def _read_rows(folder):
                 yield from _compared(name, folder, url, engine_for(url))
 
 
+def new_period_cost(folder):
+    """The second month of two, once the first has been counted."""
+    warm_up(folder)
+    with running(PostgresServer) as server:
+        url = load(server.fresh_database(), monthly(2, MILLION))
+        rows = [_second_month(folder, url, joined=joined) for joined in (False, True)]
+    print_table(["Outcomes", "read_sql, s", "The new period, s", "Ratio (target 0.5)"], rows)
+
+
+def _second_month(folder, url, *, joined):
+    paths = [configure(folder, url, joined=joined) for _ in range(2)]
+    for path in paths:
+        run_monitor(load_config(path), "motor", datetime(2020, 2, 2, tzinfo=UTC))
+    query = f"{JOIN if joined else 'SELECT * FROM policies'} WHERE day >= '2020-02-01'"
+    reading = partial(pd.read_sql, query, engine_for(url))
+    return "joined" if joined else "same table", *_in_turns(reading, lambda: count(paths.pop(), 1))
+
+
 def _in_turns(first, second):
     """The better of two times for each, taken in turns so that both meet the same load."""
     times = [[seconds(work, 1) for work in (first, second)] for _ in range(2)]
@@ -195,7 +214,7 @@ def periods_cost(folder):
     print_table(headers, rows)
 
 
-PARTS = {"read": read_cost, "memory": memory_cost, "periods": periods_cost}
+PARTS = {"read": read_cost, "new": new_period_cost, "memory": memory_cost, "periods": periods_cost}
 
 if __name__ == "__main__":
     for part in sys.argv[1:] or PARTS:

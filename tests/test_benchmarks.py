@@ -1,6 +1,8 @@
 """Each benchmark at a tiny size, where the right answer is known. The full ones take too long."""
 
 import math
+import sqlite3
+from contextlib import closing
 from importlib import import_module
 from pathlib import Path
 
@@ -84,6 +86,14 @@ def test_large_commands__a_command_is_measured_and_one_that_fails_is_not(bench, 
     assert len(pd.read_parquet(folder / "corrected.parquet")) == 6000
     with pytest.raises(SystemExit, match="has counted no period yet"):
         bench.measure(folder, bench.COMMANDS["recalibrate --monitor"])
+
+
+def test_large_book__the_command_counts_and_audits_every_row(bench, tmp_path):
+    path = bench.write_book(tmp_path / "book", "duckdb", 2000)
+    assert min(bench.measure(path, 2000)) > 0
+    with closing(sqlite3.connect(path.with_name("calibwatch.db"))) as store:
+        actual, expected = store.execute("SELECT actual, expected FROM audits").fetchone()
+    assert actual == pytest.approx(expected, abs=4 * expected**0.5)
 
 
 def test_nothing_new__a_later_run_counts_no_row_again(bench, tmp_path):

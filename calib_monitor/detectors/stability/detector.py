@@ -168,7 +168,7 @@ def _reference(
         return None
     edges, segments, cuts = bin_edges(predictions), {}, {}
     for name in next(iter(blocks)).labels.columns:
-        column = WholeColumn(blocks.through(partial(_column, name)))
+        column = WholeColumn(blocks.kept(partial(_column, name)))
         if bands := bands_of(column):
             cuts[name], labels = bands.cuts, blocks.sum(partial(_counts, name, bands.cuts))
         else:
@@ -185,8 +185,11 @@ def _reference(
 
 
 def _column(name: str, block: _Population) -> Column:
-    labels = block.labels[name].astype("str").str.replace("\0", "", regex=False)
-    return Column({name: labels.where(labels != "")}, name, None)
+    """Without NUL characters, which not every store can hold."""
+    codes, labels = pd.factorize(block.labels[name])
+    merged, names = pd.factorize(labels.astype("str").str.replace("\0", ""))
+    values = pd.Series(pd.Categorical.from_codes(np.append(merged, -1)[codes], names))
+    return Column({name: values.where(values != "")}, name, None)
 
 
 def _counts(name: str, cuts: Sequence[float] | None, block: _Population) -> Counter[str]:

@@ -52,7 +52,9 @@ def test_a_backfill_equals_many_runs_and_reads_each_period_once(tmp_path, monkey
     surveys, read, survey, fetch = [], [], SqlSource.survey, SqlSource.read
     monkeypatch.setattr(batches, "BATCH_ROWS", batch_rows)
     monkeypatch.setattr(SqlSource, "survey", lambda s, at: surveys.append(at) or survey(s, at))
-    monkeypatch.setattr(SqlSource, "read", lambda s, batch: read.extend(batch) or fetch(s, batch))
+    monkeypatch.setattr(
+        SqlSource, "read", lambda s, batch, **_: read.extend(batch) or fetch(s, batch)
+    )
     assert at_once.run(6).periods == 4
     assert len(surveys) == 1
     assert [period.label for period in read] == [f"2020-0{month}" for month in range(1, 7)]
