@@ -38,5 +38,6 @@ def learn_settings(monitor: Monitor, folder: Path) -> Suggestions:
 
 def _tried(look: Look) -> TriedPeriods:
     feed = TriedPeriods(look, PERIODS)
+    feed.detectors = []  # Only the settings are wanted, and no findings.
     feed.play()
     return feed

@@ -144,7 +144,8 @@ def _try(
     feed.play()
     if planned and not (look.retired or monitor.settles):
         with suppress(InputError):  # Without rows or a dispersion, there is nothing to simulate.
-            too_slow = is_too_slow(of_monitor(look.source, monitor, survey.totals, look.as_of))
+            volumes = of_monitor(look.source, monitor, survey.totals, look.as_of, rough=True)
+            too_slow = is_too_slow(volumes)
     waiting = [period for period in survey.totals if period > look.last_closed]
     return Trial(
         monitor=name,

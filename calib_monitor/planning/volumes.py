@@ -47,10 +47,18 @@ class Volumes:
 
 
 def of_monitor(
-    source: Source, monitor: Monitor, totals: Mapping[Period, Totals], as_of: datetime
+    source: Source,
+    monitor: Monitor,
+    totals: Mapping[Period, Totals],
+    as_of: datetime,
+    *,
+    rough: bool = False,
 ) -> Volumes:
+    """If `rough`, the latest periods that have `MOST_ROWS` between them stand for the year."""
     calendar = monitor.calendar
     chosen, complete = _latest_year(list(totals), monitor, calendar, as_of)
+    while rough and sum(totals[period].rows for period in chosen[1:]) >= MOST_ROWS:
+        chosen = chosen[1:]
     large = sum(totals[period].rows for period in chosen) > MOST_ROWS
     read = (_numbered(rows, batch) for batch, rows in read_blocks(source, chosen, totals))
     parts = read if large else [pd.concat(read)]

@@ -30,3 +30,16 @@ def test_a_year_in_parts_gives_the_same_typical_period(book, monkeypatch, disper
     assert parts.cells.expected == pytest.approx(whole.cells.expected)
     assert parts.volumes.sum(axis=1) == pytest.approx(whole.volumes.sum(axis=1))
     assert parts.cells.prediction == pytest.approx(whole.cells.prediction, rel=0.01)
+
+
+def test_a_rough_plan_reads_only_the_latest_periods(book, monkeypatch):
+    config = book.load(policies(range(12), rows=1000)).config
+    monitor = config.monitor("motor")
+    monkeypatch.setattr(volumes, "MOST_ROWS", 2500)
+    with open_source(monitor, config.folder) as source:
+        totals = source.survey(None).totals
+        rough, whole = (
+            volumes.of_monitor(source, monitor, totals, after(12), rough=x) for x in (True, False)
+        )
+    assert (rough.span, whole.span) == (("2020-10", "2020-12"), ("2020-01", "2020-12"))
+    assert rough.typical.cells.expected == pytest.approx(whole.typical.cells.expected, rel=0.05)
