@@ -3,6 +3,8 @@
 from collections import Counter
 from dataclasses import fields, replace
 from functools import partial, reduce
+from heapq import merge
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -37,6 +39,8 @@ def inspect_blocks(blocks: Blocks[Rows], monitor: Monitor) -> LargeInspection:
         known = [(config, _within(places, rows)) for config, places in aside]
         found = inspect_rows(rows, monitor, expectations=by_row, unexpected=known)
         findings = Findings(**{key.name: getattr(found, key.name) for key in fields(Findings)})
+        listed = found.set_aside[: limits.LISTED_ROWS]
+        findings = replace(findings, set_aside=listed, unlisted=found.bad - len(listed))
         # Each use of the rows would fetch these lists again.
         rest = replace(found, set_aside=(), impossible_ids=())
         return {"findings": findings, "usable" if found.sample else "barren": rest}
@@ -76,7 +80,7 @@ def _of_block(config: Expectation, rows: Rows) -> checker.Verdict:
 
 def _both(one: Findings, other: Findings) -> Findings:
     counts = ("rows", "without_claims", "without_exposure", "in_default", "netted", "nil_expected")
-    listed = sorted((*one.set_aside, *other.set_aside), key=bad_order)[: limits.LISTED_ROWS]
+    listed = [*islice(merge(one.set_aside, other.set_aside, key=bad_order), limits.LISTED_ROWS)]
     impossible = sorted((*one.impossible_ids, *other.impossible_ids), key=natural)
     here, there = one.beyond, other.beyond
     return Findings(
