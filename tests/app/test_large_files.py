@@ -162,3 +162,10 @@ def test_init_guesses_from_some_rows(twice, save, name, monkeypatch):
     _, blocks = twice("init", name, "--force", between=between)
     assert "the columns were guessed from" in " ".join(blocks.stderr.split())
     assert Path("calibwatch.yaml").read_text() == configs[0]
+
+
+def test_bags_take_a_sample_and_say_so(twice, save, monkeypatch):
+    options = ("recalibrate", save(flawed()), *MOTOR, "--outcome", "claims", "--bags", 3)
+    whole, blocks = twice(*options, between=lambda: monkeypatch.setattr(limits, "AUDIT_ROWS", 800))
+    assert "Of the 2,698 rows, the correction was learnt from a sample of 800" in blocks.stdout
+    assert "sample" not in whole.stdout
