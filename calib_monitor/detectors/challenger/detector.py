@@ -57,12 +57,9 @@ class Challenger(Detector[Turn]):
             self.comparison.update_blocks(pairs)
             self._note(turn.period.label, missing)
             return
-        ((champion, rival),) = pairs  # Only a file that was read whole has no times.
-        keys = (champion.outcome, champion.volume, rival, champion.prediction)
-        order = np.random.default_rng(self.monitor.audit.seed).permutation(np.lexsort(keys))
-        teaching = int(_TEACHING_SHARE * len(order)) * (champion.dispersion is None)
-        for rows in filter(len, (order[:teaching], order[teaching:])):
-            self.comparison.update(champion.take(rows), rival[rows])
+        parts = pairs.dealt(partial(_teaching_first, self.monitor.audit.seed))
+        for number in sorted(parts):
+            self.comparison.update_blocks(parts[number])
         self._note(ALL_ROWS, missing)
 
     def save(self, connection: Connection, epoch: Epoch) -> None:
@@ -101,6 +98,16 @@ def _pair(season: Callable[[Sample], Sample], block: Inspection) -> tuple[Sample
     assert given is not None
     rival = sample.with_prediction(np.where(_is_valid(block), given, sample.prediction))
     return season(sample), season(rival).prediction
+
+
+def _teaching_first(seed: int, pair: tuple[Sample, Floats]) -> dict[int, tuple[Sample, Floats]]:
+    """Rows without times, as two periods if the first must show the dispersion."""
+    champion, rival = pair
+    keys = (champion.outcome, champion.volume, rival, champion.prediction)
+    order = np.random.default_rng(seed).permutation(np.lexsort(keys))
+    teaching = int(_TEACHING_SHARE * len(order)) * (champion.dispersion is None)
+    parts = enumerate((order[:teaching], order[teaching:]))
+    return {number: (champion.take(rows), rival[rows]) for number, rows in parts if len(rows)}
 
 
 def _is_valid(block: Inspection) -> Bools:

@@ -50,7 +50,9 @@ def test_many_runs_a_backfill_and_check_agree(book, tmp_path, cli):
         assert (found["alarmed"], found["log_e"]) == (True, pytest.approx(evidence[-1]))
 
 
-def test_one_batch_of_amounts_can_show_a_challenger_better(tmp_path, cli):
+@pytest.mark.parametrize("block", [limits.BLOCK_ROWS, 300])
+def test_one_batch_of_amounts_can_show_a_challenger_better(monkeypatch, block, tmp_path, cli):
+    monkeypatch.setattr(limits, "BLOCK_ROWS", block)
     frame = rows(range(3))
     frame["paid"] = np.random.default_rng(0).gamma(2, frame.better / 2)
     frame.to_csv(tmp_path / "rows.csv")
