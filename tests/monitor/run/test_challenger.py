@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 
+from calib_monitor import limits
 from tests.pipeline import Book, policies
 
 
