@@ -36,7 +36,7 @@ from calib_monitor.periods import PeriodKind
 from calib_monitor.quality.look import Look
 from calib_monitor.quality.recording import nil_sentence
 from calib_monitor.quality.screen import as_flag
-from calib_monitor.sources.base import BadRow
+from calib_monitor.totals import BadRow
 
 GROUPS = 5
 

@@ -17,8 +17,8 @@ from calib_monitor.backtest.refit import Correction, corrected
 from calib_monitor.files import Table
 from calib_monitor.findings import totals_sentence
 from calib_monitor.numbers import counted, format_ratio
-from calib_monitor.sources.base import Rows
 from calib_monitor.sources.file_rows import rows_of
+from calib_monitor.sources.rows import Rows
 
 CORRECTED = "recalibrated"
 #: The knots with which a mapping's file follows a line.

@@ -22,7 +22,8 @@ from calib_monitor.feeds.settled import early_feed
 from calib_monitor.numbers import counted, listing, span
 from calib_monitor.periods import Period
 from calib_monitor.quality.look import Look
-from calib_monitor.sources.base import Source, Triangle
+from calib_monitor.sources.base import Source
+from calib_monitor.totals import Triangle
 
 #: Up to this share of the events may come after the maturity without a remark.
 LATE_SHARE = 0.01

@@ -12,7 +12,9 @@ from calib_monitor.config.monitor import FileMonitor
 from calib_monitor.files import Table
 from calib_monitor.periods import Period
 from calib_monitor.quality.inspection import Checked
-from calib_monitor.sources.base import Rows, Source, Survey, Triangle
+from calib_monitor.sources.base import Source, Survey
+from calib_monitor.sources.rows import Rows
+from calib_monitor.totals import Triangle
 
 
 class Gated(ABC):

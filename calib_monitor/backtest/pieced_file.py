@@ -27,7 +27,7 @@ from calib_monitor.periods import Period
 from calib_monitor.quality.inspection import Checked, Inspection, LargeInspection
 from calib_monitor.quality.large import inspect_blocks
 from calib_monitor.shelf import Shelf, Shelved
-from calib_monitor.sources.base import Key, Rows, Source, Survey, Triangle, joined
+from calib_monitor.sources.base import Source, Survey
 from calib_monitor.sources.batches import batches, is_large
 from calib_monitor.sources.blocks import deal
 from calib_monitor.sources.file import FileSource
@@ -36,6 +36,8 @@ from calib_monitor.sources.file_periods import gathered
 from calib_monitor.sources.file_rows import undated_reasons
 from calib_monitor.sources.hashes import id_hashes
 from calib_monitor.sources.parts import Part, Selection, SharedSource, limit_parts
+from calib_monitor.sources.rows import Key, Rows, joined
+from calib_monitor.totals import Triangle
 
 #: The `Unnamed` columns pass the gate among the labels, under names that no flag can give.
 _ID, _WEIGHT, _MONTH = "\0id ", "\0weight", "\0month"

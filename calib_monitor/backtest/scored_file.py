@@ -31,10 +31,10 @@ from calib_monitor.quality.inspection import Checked
 from calib_monitor.quality.maturity import develops
 from calib_monitor.quality.recording import misrecorded
 from calib_monitor.quality.screen import Screen, as_flag
-from calib_monitor.sources.base import BadRow, Totals, Triangle
 from calib_monitor.sources.file_rows import (
     undated_reasons,
 )
+from calib_monitor.totals import BadRow, Totals, Triangle
 
 
 class HeldError(Exception):

@@ -26,11 +26,11 @@ from calib_monitor.quality.look import Look, steadily
 from calib_monitor.quality.recording import zeros_explain
 from calib_monitor.quality.screen import Screen, as_key
 from calib_monitor.secrets import describe
-from calib_monitor.sources.base import BadRow
 from calib_monitor.sources.parts import Selection, Sources, version_totals
 from calib_monitor.store import store_url
 from calib_monitor.store.connection import server_engine
 from calib_monitor.store.members import member_value
+from calib_monitor.totals import BadRow
 from calib_monitor.versions import Role, version_roles
 
 EXAMPLES = 10

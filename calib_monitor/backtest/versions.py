@@ -9,7 +9,7 @@ from calib_monitor.backtest.scored_file import NothingClosedError, open_table
 from calib_monitor.config.monitor import FileMonitor
 from calib_monitor.notices import State
 from calib_monitor.periods import Period
-from calib_monitor.sources.base import Totals
+from calib_monitor.totals import Totals
 from calib_monitor.versions import Role, version_roles
 
 

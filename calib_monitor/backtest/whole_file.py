@@ -21,11 +21,13 @@ from calib_monitor.files import Table
 from calib_monitor.periods import Period
 from calib_monitor.quality.gate import inspect_rows, split_by_period
 from calib_monitor.quality.inspection import Inspection
-from calib_monitor.sources.base import Rows, Source, Survey, Triangle, joint_triangle
+from calib_monitor.sources.base import Source, Survey, joint_triangle
 from calib_monitor.sources.file import FileSource
 from calib_monitor.sources.file_contents import Contents
 from calib_monitor.sources.file_rows import divide, place_of, undated_reasons
 from calib_monitor.sources.parts import limit_parts
+from calib_monitor.sources.rows import Rows
+from calib_monitor.totals import Triangle
 
 
 class WholeFile(FileTable):

@@ -15,8 +15,9 @@ from calib_monitor.notices import Notice
 from calib_monitor.periods import Period
 from calib_monitor.quality.inspection import Checked
 from calib_monitor.quality.look import Look
-from calib_monitor.sources.base import Rows, Totals
+from calib_monitor.sources.rows import Rows
 from calib_monitor.store.epochs import Epoch
+from calib_monitor.totals import Totals
 
 
 @dataclass

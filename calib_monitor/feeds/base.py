@@ -16,10 +16,10 @@ from calib_monitor.periods import Period
 from calib_monitor.quality.causes import Cause, Hold
 from calib_monitor.quality.decisions import Decision, Held, Seen, Verdict, judge
 from calib_monitor.quality.look import Look
-from calib_monitor.sources.base import BadRow, Totals
 from calib_monitor.sources.changes import differences
 from calib_monitor.store.epochs import Epoch
 from calib_monitor.store.quality import standing_decisions
+from calib_monitor.totals import BadRow, Totals
 
 MOST_REVISIONS_NAMED = 6
 

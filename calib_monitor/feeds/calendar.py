@@ -28,8 +28,8 @@ from calib_monitor.quality.decisions import Seen
 from calib_monitor.quality.holds import MANY_EVENTS, SMALL_SHARE
 from calib_monitor.quality.look import Look
 from calib_monitor.quality.screen import Screen
-from calib_monitor.sources.base import Totals
 from calib_monitor.store.epochs import Epoch
+from calib_monitor.totals import Totals
 
 #: Events may rest over a long weekend. A longer silence is suspect if it should have held so many.
 QUIET_DAYS = 4

@@ -21,11 +21,12 @@ from calib_monitor.quality.look import Look
 from calib_monitor.quality.maturity import develops
 from calib_monitor.quality.recording import payments_hold
 from calib_monitor.quality.screen import RECENT_PERIODS, Screen
-from calib_monitor.sources.base import Survey, Totals, plain
+from calib_monitor.sources.base import Survey, plain
 from calib_monitor.sources.batches import batches
 from calib_monitor.store.epochs import Epoch, counted_periods, epoch_value, update_epoch
 from calib_monitor.store.quality import add_set_aside
 from calib_monitor.store.schema import set_aside
+from calib_monitor.totals import Totals
 from calib_monitor.versions import Role
 
 #: A daily book may rest over a long weekend.

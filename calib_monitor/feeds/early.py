@@ -18,9 +18,9 @@ from calib_monitor.numbers import format_total, listing, span
 from calib_monitor.periods import Period
 from calib_monitor.quality.decisions import Held
 from calib_monitor.quality.look import Look
-from calib_monitor.sources.base import Totals
 from calib_monitor.store.epochs import Epoch, of_epoch
 from calib_monitor.store.schema import early_periods, early_warnings
+from calib_monitor.totals import Totals
 
 #: Where more than this share of the compared events came late, new periods cannot be trusted.
 BACKDATED_SHARE = 0.01

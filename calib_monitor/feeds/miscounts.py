@@ -9,7 +9,6 @@ from sqlalchemy import Connection
 from calib_monitor.feeds.base import Batch, Compared, Feed
 from calib_monitor.notices import Notice, Topic
 from calib_monitor.periods import Period
-from calib_monitor.sources.base import Totals
 from calib_monitor.store.epochs import (
     Epoch,
     counted_periods,
@@ -17,6 +16,7 @@ from calib_monitor.store.epochs import (
     list_periods,
     update_epoch,
 )
+from calib_monitor.totals import Totals
 
 
 class Miscounts(Feed):

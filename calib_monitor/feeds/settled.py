@@ -23,7 +23,7 @@ from calib_monitor.quality.decisions import Held, Seen
 from calib_monitor.quality.holds import is_partial
 from calib_monitor.quality.recording import payments_hold
 from calib_monitor.quality.screen import RECENT_PERIODS
-from calib_monitor.sources.base import Totals
+from calib_monitor.totals import Totals
 
 
 def early_feed(monitor: Monitor) -> type[EarlyFeed]:

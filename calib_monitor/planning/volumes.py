@@ -24,10 +24,12 @@ from calib_monitor.files import Table, read_table
 from calib_monitor.files.sampling import large_head
 from calib_monitor.periods import PERIODS_A_YEAR, Calendar, Period
 from calib_monitor.quality.preparation import prepare, tested_means, tested_volumes
-from calib_monitor.sources.base import Rows, Source, Totals
+from calib_monitor.sources.base import Source
 from calib_monitor.sources.blocks import read_blocks
 from calib_monitor.sources.file import FileSource
 from calib_monitor.sources.file_rows import divide, rows_of
+from calib_monitor.sources.rows import Rows
+from calib_monitor.totals import Totals
 
 #: A drift is taken to begin after so many years of watching. Earlier, it shows sooner.
 CLEAN_YEARS = 4

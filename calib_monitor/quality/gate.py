@@ -27,9 +27,11 @@ from calib_monitor.quality.rules import (
     id_codes,
     row_family,
 )
-from calib_monitor.sources.base import BadRow, Rows, countable, row_name
+from calib_monitor.sources.base import row_name
 from calib_monitor.sources.cells import as_text
 from calib_monitor.sources.file_rows import place_of
+from calib_monitor.sources.rows import Rows, countable
+from calib_monitor.totals import BadRow
 
 
 def inspect_periods(rows: Rows, periods: Sequence[Period], monitor: Monitor) -> list[Inspection]:

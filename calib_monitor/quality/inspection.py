@@ -11,7 +11,7 @@ from calib_core.arrays import Floats, Ints
 from calib_core.blocks import Blocks, InMemory, R
 from calib_core.large import AnySample
 from calib_core.sample import Sample
-from calib_monitor.sources.base import Events
+from calib_monitor.sources.rows import Events
 from calib_monitor.totals import BadRow
 
 EXAMPLES = 5

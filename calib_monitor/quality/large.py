@@ -19,7 +19,7 @@ from calib_monitor.quality import checker
 from calib_monitor.quality.expectations import OwnExpectation, load_expectations
 from calib_monitor.quality.gate import bad_order, commonest_first, inspect_rows, natural
 from calib_monitor.quality.inspection import EXAMPLES, Beyond, Findings, Inspection, LargeInspection
-from calib_monitor.sources.base import Rows
+from calib_monitor.sources.rows import Rows
 
 
 def inspect_blocks(blocks: Blocks[Rows], monitor: Monitor) -> LargeInspection:

@@ -19,11 +19,13 @@ from calib_monitor.quality.inspection import Checked
 from calib_monitor.quality.large import inspect_blocks
 from calib_monitor.quality.screen import RECENT_PERIODS, Screen
 from calib_monitor.shelf import Shelved
-from calib_monitor.sources.base import Key, Rows, Source, Survey, Totals
+from calib_monitor.sources.base import Source, Survey
 from calib_monitor.sources.batches import batches
 from calib_monitor.sources.blocks import read_batch
 from calib_monitor.sources.changes import require_match, require_no_loss
 from calib_monitor.sources.parts import Selection, Sources
+from calib_monitor.sources.rows import Key, Rows
+from calib_monitor.totals import Totals
 
 T = TypeVar("T")
 #: Seconds before each further look at a source that was changing.

@@ -7,7 +7,7 @@ import numpy as np
 from calib_monitor.config import Monitor
 from calib_monitor.periods import Duration, Period
 from calib_monitor.quality.causes import Cause, Hold, Spelling
-from calib_monitor.sources.base import Triangle
+from calib_monitor.totals import Triangle
 
 #: A larger share of the cost must not be still to come.
 MATERIAL = 0.02

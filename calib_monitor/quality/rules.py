@@ -14,7 +14,7 @@ from calib_core.families import Bernoulli, Family
 from calib_core.sample import WHOLE_SLACK, resolve_dispersion
 from calib_monitor.config import Model
 from calib_monitor.limits import LARGEST
-from calib_monitor.sources.base import Rows
+from calib_monitor.sources.rows import Rows
 
 #: How far a count may lie from a whole number.
 COUNT_SLACK = 1e-6

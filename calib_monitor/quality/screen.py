@@ -16,7 +16,8 @@ from calib_monitor.quality.causes import Cause, Hold, Spelling
 from calib_monitor.quality.holds import data_holds
 from calib_monitor.quality.inspection import Checked, Inspection
 from calib_monitor.quality.witnesses import Witnesses, event_keys, recalled_keys, witnesses
-from calib_monitor.sources.base import Source, Totals, Triangle
+from calib_monitor.sources.base import Source
+from calib_monitor.totals import Totals, Triangle
 
 #: Periods whose sizes say whether the newest one is only half loaded.
 RECENT_PERIODS = 12

@@ -13,8 +13,8 @@ from calib_core.sample import Sample, pool
 from calib_monitor import limits
 from calib_monitor.quality.inspection import Checked, Inspection
 from calib_monitor.quality.symptoms import MOST_HORIZONS, Keys
-from calib_monitor.sources.base import Rows
 from calib_monitor.sources.hashes import highest_lot, id_hashes
+from calib_monitor.sources.rows import Rows
 
 #: Of a block's rows. The symptoms are shares of nearly a half, which far fewer rows would show.
 WITNESSES = 0.25

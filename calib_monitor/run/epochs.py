@@ -14,7 +14,6 @@ from calib_monitor.config.root import Config
 from calib_monitor.config.yaml_file import explain
 from calib_monitor.errors import ConfigError
 from calib_monitor.periods import Period
-from calib_monitor.sources.base import Totals
 from calib_monitor.store.decisions import SYSTEM
 from calib_monitor.store.epochs import (
     Epoch,
@@ -28,6 +27,7 @@ from calib_monitor.store.epochs import (
 )
 from calib_monitor.store.quality import current_holds
 from calib_monitor.store.schema import early_periods, monitors
+from calib_monitor.totals import Totals
 from calib_monitor.versions import Role, version_roles
 
 

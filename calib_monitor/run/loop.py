@@ -28,12 +28,12 @@ from calib_monitor.run.commit import commit
 from calib_monitor.run.epochs import end_if_finished, monitor_of, plan_epochs
 from calib_monitor.run.members import enrol
 from calib_monitor.secrets import presentable
-from calib_monitor.sources.base import Totals
 from calib_monitor.sources.parts import Selection, Sources, version_totals
 from calib_monitor.store.connection import Store, open_store, store_url
 from calib_monitor.store.epochs import Epoch, lock_monitor, open_epochs, reread
 from calib_monitor.store.members import member_value
 from calib_monitor.store.schema import monitors
+from calib_monitor.totals import Totals
 from calib_monitor.versions import Role
 
 log = logging.getLogger("calibwatch")

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from calib_core.errors import InputError
 from calib_monitor import limits
 from calib_monitor.periods import Period
-from calib_monitor.sources.base import Totals
+from calib_monitor.totals import Totals
 
 #: Small periods share a query, a validation and a transaction, up to this many rows.
 BATCH_ROWS = 250_000

@@ -17,10 +17,11 @@ from calib_monitor import limits
 from calib_monitor.errors import SourceChangedError
 from calib_monitor.periods import Period
 from calib_monitor.shelf import Shelf, Shelved
-from calib_monitor.sources.base import Mode, Rows, Source, joined, row_name, totals_of
+from calib_monitor.sources.base import Mode, Source, row_name
 from calib_monitor.sources.batches import batches, is_large
 from calib_monitor.sources.cells import as_text
 from calib_monitor.sources.hashes import id_hashes
+from calib_monitor.sources.rows import Rows, joined, totals_of
 from calib_monitor.totals import Totals
 
 #: A block of so many times its due size is swollen by a few ids that repeat.

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from calib_core.arrays import Floats, Ints
-from calib_monitor.sources.base import Key
+from calib_monitor.sources.rows import Key
 
 #: One column's values.
 Parts = Sequence[pa.Array]

@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from calib_monitor.errors import SourceChangedError
 from calib_monitor.numbers import format_total
 from calib_monitor.periods import Period
-from calib_monitor.sources.base import Source, Totals, Triangle
+from calib_monitor.sources.base import Source
+from calib_monitor.totals import Totals, Triangle
 
 #: A period that has lost more than this share since an earlier look is taken to be reloading.
 LOST_SHARE = 0.01

@@ -13,21 +13,13 @@ from calib_monitor.files import Table, read_table
 from calib_monitor.files.folder import Part, find_folder
 from calib_monitor.periods import Period
 from calib_monitor.sources import file_periods
-from calib_monitor.sources.base import (
-    Key,
-    Mode,
-    Rows,
-    Survey,
-    T,
-    Totals,
-    Triangle,
-    joined,
-    joint_triangle,
-)
+from calib_monitor.sources.base import Mode, Survey, T, joint_triangle
 from calib_monitor.sources.file_cache import SurveyCache
 from calib_monitor.sources.file_chunks import Chunk, Chunks, wanted_columns
 from calib_monitor.sources.file_contents import Contents
 from calib_monitor.sources.file_periods import PeriodReader
+from calib_monitor.sources.rows import Key, Rows, joined
+from calib_monitor.totals import Totals, Triangle
 
 #: The most notes of a folder that is read in several chunks.
 _NOTES = 10

@@ -25,9 +25,9 @@ from calib_monitor import limits
 from calib_monitor.config import Monitor
 from calib_monitor.files.folder import Part
 from calib_monitor.periods import Period, now
-from calib_monitor.sources.base import BadRow, Totals
 from calib_monitor.sources.file_chunks import Chunk
 from calib_monitor.sources.file_contents import Contents, Share
+from calib_monitor.totals import BadRow, Totals
 
 #: Less is read as quickly as it would be looked up.
 SMALLEST_BYTES = 2**20

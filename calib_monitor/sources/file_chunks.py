@@ -19,9 +19,9 @@ from calib_monitor.files.reading import large_file, read_file
 from calib_monitor.files.table import WITNESSES
 from calib_monitor.numbers import listing
 from calib_monitor.periods import Period
-from calib_monitor.sources.base import Rows
 from calib_monitor.sources.file_contents import Contents, monitored_rows
 from calib_monitor.sources.file_join import OutcomeTable
+from calib_monitor.sources.rows import Rows
 from calib_monitor.spelling.column import Column
 from calib_monitor.spelling.guesses import Guesses
 

@@ -15,8 +15,10 @@ from calib_monitor.files import Table
 from calib_monitor.limits import LARGEST
 from calib_monitor.periods import Period, now
 from calib_monitor.sources import base, file_rows
-from calib_monitor.sources.base import BadRow, Key, Rows, Survey, Totals
+from calib_monitor.sources.base import Survey
 from calib_monitor.sources.file_join import OutcomeTable
+from calib_monitor.sources.rows import Key, Rows, countable, own_events
+from calib_monitor.totals import BadRow, Totals, Triangle
 
 #: Fewer terms are added one by one.
 _FEW = 500
@@ -75,7 +77,7 @@ def monitored_rows(
         rows = outcomes.join(rows, periods, table, days)
     elif columns.outcome_time:
         own, known_on = rows.numbers["outcome"].to_numpy(), table.days(columns.outcome_time, zone)
-        events = base.own_events(own, base.countable(own), known_on, days, all_rows=monitor.settles)
+        events = own_events(own, countable(own), known_on, days, all_rows=monitor.settles)
         rows = replace(rows, events=events)
     return rows, periods
 
@@ -90,7 +92,7 @@ class Contents:
         self.shares: dict[Key, Share] = defaultdict(Share)
 
     @property
-    def triangles(self) -> dict[Key, base.Triangle]:
+    def triangles(self) -> dict[Key, Triangle]:
         return {key: share.triangle for key, share in self.shares.items() if share.triangle}
 
     def add(self, table: Table, outcomes: OutcomeTable | None) -> tuple[Rows, list[Period]]:
@@ -173,7 +175,7 @@ def by_position(position: Ints) -> Iterator[tuple[int, Ints | slice]]:
 def _sum(values: Floats) -> float:
     """Of those that are countable, as `math.fsum` gives it but for a rare last digit."""
     if len(values) < _FEW or not (low := values.min()) >= 0 or not (high := values.max()) < LARGEST:
-        values = np.nan_to_num(base.countable(values), copy=False)
+        values = np.nan_to_num(countable(values), copy=False)
         low, high = values.min(), values.max()
     # The leading digits add up without any rounding, and the others are too small to matter.
     grid = 2.0 ** (math.frexp(max(high, -low))[1] + len(values).bit_length() + 1)

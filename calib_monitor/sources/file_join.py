@@ -13,9 +13,10 @@ from calib_monitor.config import FileFormat, Monitor
 from calib_monitor.errors import ConfigError
 from calib_monitor.files import Table, read_table
 from calib_monitor.periods import Period
-from calib_monitor.sources.base import Days, Rows, countable, paired_events, row_name
+from calib_monitor.sources.base import row_name
 from calib_monitor.sources.claims import REPEATING, claim_column
 from calib_monitor.sources.file_keys import Lookup, OutcomeKeys
+from calib_monitor.sources.rows import Days, Rows, countable, paired_events
 
 
 @dataclass(frozen=True)

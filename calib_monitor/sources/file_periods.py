@@ -11,9 +11,9 @@ import pandas as pd
 from calib_monitor import limits
 from calib_monitor.periods import Period
 from calib_monitor.shelf import Shelf
-from calib_monitor.sources.base import Rows, joined
 from calib_monitor.sources.file_chunks import Chunk, Chunks, Loaded
 from calib_monitor.sources.file_contents import by_position
+from calib_monitor.sources.rows import Rows, joined
 
 #: A chunk is sorted on a shelf once so many times its rows have been read in vain.
 _WASTE = 1.5

@@ -12,10 +12,12 @@ from calib_monitor.files import Days, Table
 from calib_monitor.files.layout import folded
 from calib_monitor.periods import PERIODS_A_YEAR, Calendar, Period, PeriodKind
 from calib_monitor.sources import base
-from calib_monitor.sources.base import BadRow, Rows, row_name
+from calib_monitor.sources.base import row_name
+from calib_monitor.sources.rows import Rows
 from calib_monitor.spelling.column import matches
 from calib_monitor.spelling.guesses import Evidence
 from calib_monitor.spelling.numbers import dashes
+from calib_monitor.totals import BadRow
 
 #: With fewer rows, the last could equal the sum of the others by chance.
 _ROWS_TO_TELL_TOTALS = 10

@@ -17,21 +17,11 @@ from calib_monitor.errors import ConfigError
 from calib_monitor.periods import Period
 from calib_monitor.shelf import Shelf
 from calib_monitor.sources import open_source
-from calib_monitor.sources.base import (
-    Key,
-    Mode,
-    Rows,
-    Source,
-    Survey,
-    T,
-    Totals,
-    Triangle,
-    WholeSource,
-    joined,
-    joint_triangle,
-)
+from calib_monitor.sources.base import Mode, Source, Survey, T, WholeSource, joint_triangle
 from calib_monitor.sources.batches import batches, is_large, neighbours
 from calib_monitor.sources.changes import require_all_events, require_no_loss
+from calib_monitor.sources.rows import Key, Rows, joined
+from calib_monitor.totals import Totals, Triangle
 
 #: Members that differ only in these read the same rows.
 _NOT_READ = {

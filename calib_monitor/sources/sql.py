@@ -21,26 +21,18 @@ from calib_monitor.errors import ConfigError
 from calib_monitor.periods import Period
 from calib_monitor.sources import base, cells
 from calib_monitor.sources.arrow import NoArrowError, read_arrow
-from calib_monitor.sources.base import (
-    BadRow,
-    Key,
-    Mode,
-    Rows,
-    Survey,
-    T,
-    Totals,
-    Triangle,
-    row_name,
-)
+from calib_monitor.sources.base import Mode, Survey, T, row_name
 from calib_monitor.sources.cells import Parts
 from calib_monitor.sources.claims import claim_column
 from calib_monitor.sources.database import Chunks, Database
 from calib_monitor.sources.dialects import Kind
 from calib_monitor.sources.relations import Select
+from calib_monitor.sources.rows import Key, Rows, countable, own_events
 from calib_monitor.sources.sql_events import count_triangle, days_of, joined_events, repeats
 from calib_monitor.sources.sql_pieces import Lines, gathered, only
 from calib_monitor.sources.statements import Statements
 from calib_monitor.sources.time_column import FIRST_DAY
+from calib_monitor.totals import BadRow, Totals, Triangle
 
 #: From this size on, a read is worth a second connection.
 ARROW_ROWS = 20_000
@@ -228,9 +220,9 @@ class SqlSource:
             return rows
         days, outcome = days_of(self._slots, slots), rows.numbers["outcome"].to_numpy()
         if not statements.join:
-            counted = rows.summands.get("outcome", base.countable(outcome))
+            counted = rows.summands.get("outcome", countable(outcome))
             known_on = days_of(known, next(fields))
-            own = base.own_events(outcome, counted, known_on, days, all_rows=self._monitor.settles)
+            own = own_events(outcome, counted, known_on, days, all_rows=self._monitor.settles)
             return replace(rows, events=own)
         found = joined_events([*ids.values()], days, lines, known, earliest=statements.earliest)
         rows.numbers["outcome"] += np.bincount(found.row, found.count, len(days))

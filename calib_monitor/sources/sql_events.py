@@ -17,14 +17,16 @@ import sqlalchemy as sa
 from calib_core.arrays import Bools
 from calib_monitor.periods import Period
 from calib_monitor.sources import cells
-from calib_monitor.sources.base import Days, Events, Key, Triangle, paired_events, plain
+from calib_monitor.sources.base import plain
 from calib_monitor.sources.cells import Parts
 from calib_monitor.sources.database import Database
 from calib_monitor.sources.dialects import Sql, constant
 from calib_monitor.sources.relations import Select, grouped, listed, whole
+from calib_monitor.sources.rows import Days, Events, Key, paired_events
 from calib_monitor.sources.sql_join import present
 from calib_monitor.sources.statements import Statements
 from calib_monitor.sources.time_column import Slots
+from calib_monitor.totals import Triangle
 
 #: The branches of one CASE. They are nested, so that a slot meets few of them.
 BRANCHES = 16

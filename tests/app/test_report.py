@@ -11,7 +11,7 @@ from calib_monitor.backtest.check import CheckResult
 from calib_monitor.config import AuditConfig, Model
 from calib_monitor.detectors.audit.battery import run_audit
 from calib_monitor.detectors.audit.results import PrudenceTest
-from calib_monitor.sources.base import BadRow
+from calib_monitor.totals import BadRow
 from tests.pipeline import policies
 from tests.stored import write_config
 

@@ -15,8 +15,8 @@ from calib_monitor.detectors.audit.grades import MOST_GRADES, GradeSums, GradeTa
 from calib_monitor.numbers import span
 from calib_monitor.periods import Period
 from calib_monitor.quality.inspection import Inspection
-from calib_monitor.sources.base import Rows
 from calib_monitor.sources.hashes import id_hashes
+from calib_monitor.sources.rows import Rows
 
 #: With a smaller share of the customers found again, the ids are of loans that are scored once.
 FOUND_AGAIN = 0.05

@@ -12,8 +12,8 @@ from calib_monitor.periods import Period
 from calib_monitor.quality.inspection import Checked
 from calib_monitor.quality.look import Look
 from calib_monitor.quality.screen import Screen
-from calib_monitor.sources.base import Rows
 from calib_monitor.sources.blocks import read_blocks
+from calib_monitor.sources.rows import Rows
 
 
 class ModelRows(ABC):

@@ -142,7 +142,8 @@ class GradeSums:
             self._estimates = np.union1d(self._estimates, sample.prediction)[: MOST_ESTIMATES + 1]
         if column := self.monitor.columns.grade:
             grades = taken.labels[column].fillna(NO_GRADE).reset_index(drop=True)
-            self._sums.append(frame.groupby(grades).sum())
+            sums = pd.concat([*self._sums, frame.groupby(grades).sum()]).groupby(level=0).sum()
+            self._sums = [sums.head(MOST_GRADES + 1)]  # One too many is enough to tell.
             return
         self._banded.append(frame.groupby(self._bands(sample.prediction)).sum())
         if self.estimates is not None:

@@ -17,10 +17,12 @@ from calib_monitor.periods import Period
 from calib_monitor.quality.causes import Cause, Hold
 from calib_monitor.quality.gate import inspect_rows
 from calib_monitor.quality.look import Look
-from calib_monitor.sources.base import Rows, Totals, row_name
+from calib_monitor.sources.base import row_name
 from calib_monitor.sources.batches import event_batches
 from calib_monitor.sources.cells import as_text
 from calib_monitor.sources.changes import require_match
+from calib_monitor.sources.rows import Rows
+from calib_monitor.totals import Totals
 
 #: Open claims are taken to be in the source if so many of the latest cohort's claims are.
 OPEN_SHARE = 0.05

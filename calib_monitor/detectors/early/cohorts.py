@@ -21,7 +21,8 @@ from calib_monitor.quality.causes import Cause, Hold
 from calib_monitor.quality.inspection import Checked, Inspection
 from calib_monitor.quality.look import Look
 from calib_monitor.quality.screen import Screen
-from calib_monitor.sources.base import BadRow, Events, Rows
+from calib_monitor.sources.rows import Events, Rows
+from calib_monitor.totals import BadRow
 
 #: Rows that are set aside may take this share of a cohort's events with them, or this many.
 LOST_SHARE = 0.05

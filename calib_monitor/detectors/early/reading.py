@@ -12,11 +12,13 @@ from calib_monitor.detectors.early.cohorts import OpenCohort, open_cohorts
 from calib_monitor.detectors.early.summaries import Summary
 from calib_monitor.periods import Period
 from calib_monitor.quality.look import Look
-from calib_monitor.sources.base import Rows, Totals, Triangle, joint_triangle
+from calib_monitor.sources.base import joint_triangle
 from calib_monitor.sources.batches import batches, event_batches
 from calib_monitor.sources.blocks import read_batch
 from calib_monitor.sources.changes import require_all_events, require_match
 from calib_monitor.sources.file_rows import divide
+from calib_monitor.sources.rows import Rows
+from calib_monitor.totals import Totals, Triangle
 
 #: Cohorts that are read together. One that comes with a summary has only its rows with events.
 _Read = Iterator[tuple[OpenCohort, Totals, Summary | None]]

@@ -14,10 +14,11 @@ from calib_monitor.detectors.early.cohorts import OpenCohort
 from calib_monitor.detectors.early.development import Development
 from calib_monitor.periods import Period
 from calib_monitor.quality.inspection import Inspection
-from calib_monitor.sources.base import BadRow, Totals, row_name
+from calib_monitor.sources.base import row_name
 from calib_monitor.sources.cells import as_text
 from calib_monitor.store.epochs import Epoch, insert_rows, of_epoch
 from calib_monitor.store.schema import open_cohorts
+from calib_monitor.totals import BadRow, Totals
 
 #: Overlapping windows show only beside the rows without events. So a cohort is read whole until
 #: it has so many events that they would have shown.

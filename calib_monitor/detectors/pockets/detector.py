@@ -13,9 +13,9 @@ from calib_monitor.notices import Notice, one_line
 from calib_monitor.numbers import finite, format_evidence
 from calib_monitor.periods import Period
 from calib_monitor.quality.look import Look
-from calib_monitor.sources.base import Totals
 from calib_monitor.store.epochs import Epoch, counted_periods, insert_rows, of_epoch
 from calib_monitor.store.schema import pocket_searches
+from calib_monitor.totals import Totals
 
 #: A pocket is one that was told already, with other edges, if so much of the smaller is shared.
 SAME_POCKET = 0.3

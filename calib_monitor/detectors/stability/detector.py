@@ -22,11 +22,12 @@ from calib_monitor.detectors.base import Detector, Turn
 from calib_monitor.periods import Period
 from calib_monitor.quality.look import Look
 from calib_monitor.shelf import Shelf, Shelved
-from calib_monitor.sources.base import Rows, Totals
 from calib_monitor.sources.batches import batches, neighbours
 from calib_monitor.sources.blocks import read_batch
+from calib_monitor.sources.rows import Rows
 from calib_monitor.store.epochs import Epoch, epoch_value, insert_rows, update_epoch
 from calib_monitor.store.schema import stability
+from calib_monitor.totals import Totals
 
 #: The reference is the first periods that have so many rows, or else so many periods.
 REFERENCE_ROWS, REFERENCE_PERIODS = 1000, 12

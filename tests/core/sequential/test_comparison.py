@@ -7,7 +7,7 @@ from scipy import stats
 from calib_core import Comparison, InputError, Sample
 from calib_core.bets.null import Null
 from calib_core.families import as_family
-from calib_core.sequential.comparison import STAKES, Differences
+from calib_core.sequential.differences import STAKES, Differences
 
 
 def differences(sample, challenger):

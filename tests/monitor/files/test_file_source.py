@@ -12,8 +12,8 @@ from calib_monitor.errors import ConfigError
 from calib_monitor.periods import Period
 from calib_monitor.quality.gate import inspect_periods
 from calib_monitor.sources import open_source
-from calib_monitor.sources.base import BadRow, Totals
 from calib_monitor.sources.file import FileSource
+from calib_monitor.totals import BadRow, Totals
 from tests.pipeline import policies
 
 JANUARY, FEBRUARY, MARCH = (Period(date(2024, month, 1), "month") for month in (1, 2, 3))

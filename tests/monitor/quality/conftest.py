@@ -7,7 +7,7 @@ import pytest
 from calib_monitor.config import Monitor
 from calib_monitor.periods import Period
 from calib_monitor.quality.gate import inspect_periods
-from calib_monitor.sources.base import Rows
+from calib_monitor.sources.rows import Rows
 
 
 def _rows(*, ids=None, period=None, extra=None, labels=None, more=None, **numbers):

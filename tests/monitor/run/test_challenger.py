@@ -54,7 +54,7 @@ def test_many_runs_a_backfill_and_check_agree(book, tmp_path, cli):
 @pytest.mark.parametrize("block", [limits.BLOCK_ROWS, 300])
 def test_one_batch_of_amounts_can_show_a_challenger_better(monkeypatch, block, tmp_path, cli):
     monkeypatch.setattr(limits, "BLOCK_ROWS", block)
-    frame = rows(range(3))
+    frame = rows(range(6))
     frame["paid"] = np.random.default_rng(0).gamma(2, frame.better / 2)
     frame.to_csv(tmp_path / "rows.csv")
     options = "--family gamma --prediction frequency --outcome paid --challenger better --splits 5"

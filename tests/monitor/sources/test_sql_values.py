@@ -8,7 +8,7 @@ import pytest
 from calib_monitor.errors import OperationalError
 from calib_monitor.quality.gate import inspect_periods
 from calib_monitor.sources import database, peek
-from calib_monitor.sources.base import Totals
+from calib_monitor.totals import Totals
 from tests.servers import engine_for
 
 DAY = "2024-03-05"
