@@ -160,7 +160,8 @@ def coarsened(places: Floats, width: float, most: int) -> tuple[float, Ints]:
     starts = run_starts(np.floor(places / width) if width else places)
     if len(starts) > most:
         # No width up to the gap of this rank can do, for it would keep too many places apart.
-        width = max(width, _power_of_two(np.sort(np.diff(places))[-most]))
+        gap = np.sort(np.diff(places))[-most] * (1 - 2**-53)  # It may have been rounded up.
+        width = max(width, _power_of_two(gap))
     while len(starts) > most:
         width *= 2
         starts = starts[run_starts(np.floor(places[starts] / width))]

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from calib_core import Sample
@@ -37,6 +37,7 @@ def test_counting_a_large_sample_gives_the_cells_of_sorting_it():
 
 
 @given(st.lists(st.floats(-1e6, 1e6), min_size=1, max_size=40), st.integers(2, 8))
+@example(predictions=[1.0, -1.0, -1e-130], most=2)
 def test_the_grid_is_no_coarser_than_it_must_be(predictions, most):
     cells, _ = pooled(Sample("normal", predictions, predictions), most)
     assert len(cells) <= most
