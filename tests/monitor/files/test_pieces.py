@@ -68,7 +68,7 @@ def lines(rows, *, placed=True):
                 values,
                 rows.places[row] if placed else None,
                 rows.broken.get(row),
-                {role: text[row] for role, text in rows.unreadable.items() if row in text},
+                sorted((role, text[row]) for role, text in rows.unreadable.items() if row in text),
                 events and [x[events.row == row].tolist() for x in (events.count, events.known_on)],
             )
         )
