@@ -9,7 +9,8 @@ from calib_core.bets.cells import FINE_CELLS, Cells, tally
 
 def pooled(sample, most):
     fine, (placed,) = tally(sample)
-    cells, moved = Cells.empty(0).beside(fine, sample.family, most)
+    with np.errstate(over="ignore"):  # As the e-process calls it.
+        cells, moved = Cells.empty(0).beside(fine, sample.family, most)
     return cells, moved[placed.cell]
 
 
@@ -38,6 +39,7 @@ def test_counting_a_large_sample_gives_the_cells_of_sorting_it():
 
 @given(st.lists(st.floats(-1e6, 1e6), min_size=1, max_size=40), st.integers(2, 8))
 @example(predictions=[1.0, -1.0, -1e-130], most=2)
+@example(predictions=[0.0, 1.0, 2.0, 3.0, 4.0, 0.5, 0.25, 2e-309], most=7)
 def test_the_grid_is_no_coarser_than_it_must_be(predictions, most):
     cells, _ = pooled(Sample("normal", predictions, predictions), most)
     assert len(cells) <= most
