@@ -28,7 +28,7 @@ def batches(
         if totals[period].rows > limits.PERIOD_ROWS:
             raise InputError(
                 f"{period} has {totals[period].rows:,} rows, above the limit of "
-                f"{limits.PERIOD_ROWS:,}; choose a shorter period, or split the book with `each`"
+                f"{limits.PERIOD_ROWS:,}; choose a shorter period"
             )
         batch.append(period)
         rows += totals[period].rows
